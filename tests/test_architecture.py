@@ -11,7 +11,7 @@ PACKAGE = Path(multicarrier.__file__).parent
 STUDIES = {path.stem for path in (PACKAGE.parents[1] / "data/published").glob("*.csv")}
 # "" is the package's own __init__, which gathers the public names.
 LAYERS = [
-    {"errors", "limits"},
+    {"errors", "limits", "progress"},
     {"model", "physics"},
     {"solve", "io", "plot"},
     {""},

@@ -3,8 +3,17 @@
 from importlib import import_module
 from types import ModuleType
 
-from multicarrier.errors import Infeasible, InputError, ModelWarning, MulticarrierError, SolverFailure, Unbounded
+from multicarrier.errors import (
+    Infeasible,
+    InputError,
+    Interrupted,
+    ModelWarning,
+    MulticarrierError,
+    SolverFailure,
+    Unbounded,
+)
 from multicarrier.io.model_file import load
+from multicarrier.model.account import Account
 from multicarrier.model.converter import Converter
 from multicarrier.model.curve import Curve
 from multicarrier.model.exchange import Export, Import, Load
@@ -13,20 +22,24 @@ from multicarrier.model.part_load import PartLoad
 from multicarrier.model.storage import Storage
 from multicarrier.model.system import System
 from multicarrier.model.time import Time
+from multicarrier.model.typical import typical
 from multicarrier.solve.coupling import coupling_matrix
 from multicarrier.solve.dispatch import solve
-from multicarrier.solve.forecast import persistence
+from multicarrier.solve.former import keep_former_names
 from multicarrier.solve.part_load.iterate import iterate
 from multicarrier.solve.result import VERSION as __version__
+from multicarrier.solve.rolling.forecast import persistence
 from multicarrier.solve.sweep import combine, sweep
 
 __all__ = [
+    "Account",
     "Converter",
     "Curve",
     "Export",
     "Import",
     "Infeasible",
     "InputError",
+    "Interrupted",
     "Load",
     "ModelWarning",
     "MulticarrierError",
@@ -45,7 +58,12 @@ __all__ = [
     "persistence",
     "solve",
     "sweep",
+    "typical",
 ]
+
+# The function `solve` hides the package of that name, so it answers for the package's modules too.
+solve.__dict__ = vars(import_module("multicarrier.solve"))
+keep_former_names()
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -17,9 +17,12 @@ class Infeasible(MulticarrierError):
     """No operation meets every balance and limit.
 
     Where it is known, `imbalance` is a DataFrame of what each balance is short of (positive) or has too much of.
+    If an account's limit is the cause, `account` names it and `reachable` is the nearest total that can be had.
     """
 
     imbalance: Any = None
+    account: str | None = None
+    reachable: float | None = None
 
 
 class Unbounded(MulticarrierError):
@@ -28,6 +31,14 @@ class Unbounded(MulticarrierError):
 
 class SolverFailure(MulticarrierError):
     """A solver stopped without an answer that can be trusted."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended a search that had an answer. `result` holds the best one."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__("the best answer so far is this exception's `result`; in a notebook, sys.last_value.result")
+        self.result = result
 
 
 class ModelWarning(UserWarning):

@@ -19,14 +19,21 @@ class Block:
 
     flows: dict[str, Any]
     cost_rate: Any = 0.0  # money an hour, at each step
-    fixed_cost: Any = 0.0  # money, once
+    fixed_cost: Any = 0.0  # money, once: the investment
     constraints: list[cp.Constraint] = field(default_factory=list)
-    level: cp.Variable | None = None
+    level: Any = None
     on: cp.Variable | None = None
     sizes: dict[str, cp.Variable] = field(default_factory=dict)  # by carrier
     # Two lossy flows in opposite directions. Running both at once destroys energy.
     opposed: tuple[cp.Variable, cp.Variable] | None = None
     bend: Bend | None = None  # part-load equations, which `constraints` leaves out
+    starts: cp.Variable | None = None
+    gross: dict[str, Any] = field(default_factory=dict)  # flows counted positive whichever way they run
+    peak_cost: Any = 0.0  # money, once
+    period_levels: Any = None  # of a linked store, at the end of each real period
+
+    def throughput(self, carrier: str) -> Any:
+        return self.gross[carrier] if carrier in self.gross else cp.abs(self.flows[carrier])
 
 
 class Part(Measured):
@@ -37,6 +44,10 @@ class Part(Measured):
 
     def check(self, axis: Axis) -> None:
         """Raise `FieldError` if fields that are each valid contradict one another."""
+
+    def doubts(self, axis: Axis) -> list[str]:
+        """List what is valid, but probably not what the modeller meant."""
+        return []
 
     def activity_carrier(self) -> str | None:
         """Return the carrier in whose unit activity is counted, if there is one."""

@@ -24,6 +24,10 @@ class Curve(Measured):
             raise ValueError("the lists differ in length. Give each carrier one value for each operating point.")
         return self
 
+    def least(self) -> dict[str, float]:
+        """Return each carrier's least flow while the unit is on."""
+        return {carrier: float(np.min(points)) for carrier, points in (self.inputs | self.outputs).items()}
+
     def formulate(self, horizon: Horizon, on: cp.Variable) -> tuple[dict[str, Any], list[cp.Constraint]]:
         """Return the size of each carrier's flow, and the constraints that keep them on the curve."""
         points = self.inputs | self.outputs

@@ -8,7 +8,9 @@ import numpy as np
 
 from multicarrier.model.component import Block, Component, total
 from multicarrier.model.horizon import Horizon
-from multicarrier.model.schema import FieldError, Flow, FlowLimit, Measure, Name, Price
+from multicarrier.model.peak import PeakPeriod, peak_cost, spans
+from multicarrier.model.schema import FieldError, Flow, FlowLimit, Measure, Name, Price, Yearly
+from multicarrier.model.size import Availability, FlowSize, FlowSizePrice, Sized, available
 from multicarrier.model.time import Axis
 
 
@@ -20,10 +22,14 @@ class Load(Component):
     flow: Annotated[Any, Measure(flow=1, low=-math.inf, varies=True)]
 
     def formulate(self, horizon: Horizon) -> Block:
-        return Block({self.carrier: horizon.varying(-self.flow)})
+        return Block({self.carrier: horizon.varying(-self.flow)}, gross=_counted(horizon, self.carrier, self.flow))
 
 
-class Exchange(Component):
+def _counted(horizon: Horizon, carrier: str, flow: Any) -> dict[str, Any]:
+    return {carrier: horizon.varying(np.abs(flow))} if "flows" in horizon.counted else {}
+
+
+class Exchange(Sized, Component):
     """A priced flow between limits, into the hub (sign 1) or out of it (sign -1)."""
 
     sign: ClassVar[float]
@@ -32,24 +38,50 @@ class Exchange(Component):
     min: Flow = 0.0
     max: FlowLimit = math.inf
     quadratic_price: Annotated[Any, Measure(money=1, flow=-2, hours=-1)] = 0.0
+    availability: Availability = 1.0
+    capacity_price: FlowSizePrice | None = None
+    min_capacity: FlowSize | None = None
+    peak_price: Annotated[Any, Measure(money=1, flow=-1, yearly=True)] = 0.0
+    peak_period: PeakPeriod | None = None
+
+    def limits(self) -> dict[str, Any]:
+        return {self.carrier: self.max}
 
     def check(self, axis: Axis) -> None:
-        lower, upper = np.broadcast_arrays(np.atleast_1d(self.min), self.max)
-        for step in np.flatnonzero(lower > upper)[:1]:
-            raise FieldError(("min",), f"{lower[step]:g} is above the max of {upper[step]:g} at {axis.label(step)}.")
+        super().check(axis)
+        name = "max" if np.all(self.availability == 1) else "available max"
+        axis.check_order(self._least(), available(self.availability, self.max), ("min",), name)
+        if self.peak_period is not None:
+            if isinstance(self.peak_price, Yearly):
+                raise FieldError(("peak_price",), "this is paid in each peak_period. Give the price of one of them.")
+            spans(axis, self.peak_period)
+
+    def _least(self) -> Any:
+        return self.min * (self.availability > 0)
 
     def formulate(self, horizon: Horizon) -> Block:
-        if np.all(self.min == self.max) and not np.any(self.price) and not self.quadratic_price:
-            return Block({self.carrier: horizon.varying(self.sign * self.min)})  # nothing to decide, nothing to pay
-        flow = horizon.variable("flow", self.min, self.max)
+        least, most = self._least(), available(self.availability, self.max)
+        is_free = not (np.any(self.price) or self.quadratic_price or self.peak_price or self.sized_carriers)
+        if is_free and np.all(least == most):  # nothing to decide, nothing to pay
+            return Block(
+                {self.carrier: horizon.varying(self.sign * least)}, gross=_counted(horizon, self.carrier, least)
+            )
+        flow = horizon.variable("flow", least, most)
         # cost = sign × price × flow + quadratic_price × flow²
         linear = horizon.times(self.sign * self.price, flow)
         quadratic = self.quadratic_price * cp.square(flow) if self.quadratic_price else 0.0
-        return Block({self.carrier: flow if self.sign > 0 else -flow}, cost_rate=total([linear, quadratic]))
+        block = Block(
+            {self.carrier: flow if self.sign > 0 else -flow}, total([linear, quadratic]), gross={self.carrier: flow}
+        )
+        self.add_sizes(horizon, block)
+        block.constraints += [flow <= horizon.times(self.availability, size) for size in block.sizes.values()]
+        if self.peak_price:
+            block.peak_cost = self.peak_price * peak_cost(horizon, block, flow, self.peak_period)
+        return block
 
 
 class Import(Exchange):
-    """A supply that is paid for. A renewable is a free import with a `max`; must-take has `min` equal to `max`."""
+    """A supply that is paid for. A renewable is a free import with an `availability`."""
 
     type: Literal["import"] = "import"
     sign: ClassVar[float] = 1.0

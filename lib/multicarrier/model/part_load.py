@@ -1,7 +1,7 @@
 """Smooth part-load curves: how a converter's flow bends away from proportion to its load."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any
@@ -94,24 +94,27 @@ class Bend:
     shares: Sequence[cp.Variable]
     curves: Sequence[PartLoad]
     least: float
-    committed: bool  # it has a minimum load or a price for starts, so even a linear model must switch it
+    committed: bool  # it has a minimum load or another rule of a switch, so even a linear model must switch it
 
     @cached_property
     def inflections(self) -> np.ndarray:
         return np.concatenate([curve.inflections(self.least) for curve in self.curves])
 
 
-def bend(
-    horizon: Horizon, curves: Mapping[str, PartLoad], least: float, priced_starts: bool
-) -> tuple[Bend, list[cp.Constraint], bool]:
-    """Return a unit's variables, the linear limits on them, and whether being on differs from idling at no load."""
-    load, on = horizon.variable("load", upper=1.0), horizon.switch("on")
-    shares = [horizon.variable(f"{carrier} share") for carrier in curves]
-    unit = Bend(load, on, shares, list(curves.values()), least, committed=bool(least or priced_starts))
-    switched = unit.committed or any(curve.share(0.0) > 0 for curve in unit.curves)
+def at_part_load(unit: Any, horizon: Horizon, block: Any) -> tuple[dict[str, Any], cp.Variable]:
+    """Give a converter's block its `Bend` and the linear limits on it. Return its flows and its load."""
+    load, on = horizon.variable("load", upper=np.minimum(unit.availability, 1.0)), horizon.switch("on")
+    shares = {carrier: horizon.variable(f"{carrier} share") for carrier in unit.part_load}
+    curves, committed = list(unit.part_load.values()), unit.needs_switch(horizon)
+    block.bend = Bend(load, on, list(shares.values()), curves, unit.min_load, committed)
+    # Being on differs from idling at no load only if it has rules, or a flow.
+    block.on = on if committed or any(curve.share(0.0) > 0 for curve in curves) else None
 
     # min_load × on ≤ load ≤ on
-    constraints = [load <= on] if switched else [load <= on, on == 1]
-    if least:
-        constraints.append(load >= least * on)
-    return unit, constraints, switched
+    block.constraints += [load <= on] if block.on is not None else [load <= on, on == 1]
+    if unit.min_load:
+        block.constraints.append(load >= unit.min_load * on)
+    # This always holds. It puts the unit's variables in the problem, and in one of its pieces at each step.
+    block.constraints.append(sum(shares.values(), load) + on >= 0)
+    # flow = rated flow × share, where a carrier without a curve has the load as its share
+    return {name: horizon.times(rated, shares.get(name, load)) for name, rated in unit.rated_flows().items()}, load

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, PlainValidator, ValidationError
+from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, PlainValidator, StringConstraints, ValidationError
 from pydantic_core import core_schema
 
 from multicarrier import limits
@@ -80,6 +80,7 @@ def _name(value: object) -> str:
 
 
 Name = Annotated[str, PlainValidator(_name)]
+Unit = Annotated[str, StringConstraints(pattern=r"^[^\x00-\x1f]{1,40}$")]
 
 
 def number(value: object) -> float:
@@ -107,6 +108,33 @@ def numbers(values: Any) -> tuple[float, ...]:
     return tuple(checked)
 
 
+def _amount(value: object) -> float | str:
+    return value if isinstance(value, str) else number(value)
+
+
+def _table(value: Any) -> dict[float, float]:
+    try:
+        points = {float(given): number(result) for given, result in value.items()}
+    except (AttributeError, TypeError, ValueError):
+        points = {}
+    if len(points) < max(2, len(value) if points else 0) or not np.isfinite([*points.items()]).all():
+        raise ValueError(f"expected two or more different points, such as {{-15: 2.0, 35: 5}}, not {brief(value)}.")
+    return dict(sorted(points.items()))
+
+
+class Column(Schema):
+    """A column of the series, first looked up in `table` if there is one, then multiplied and added to."""
+
+    column: Annotated[str, PlainValidator(str)]
+    table: Annotated[Any, PlainValidator(_table)] | None = None
+    times: Annotated[Any, PlainValidator(_amount)] = 1.0
+    plus: Annotated[Any, PlainValidator(_amount)] = 0.0
+
+
+class Yearly(float):
+    """A value that was given for each year, and has been multiplied by the horizon's years."""
+
+
 @dataclass(frozen=True)
 class Measure:
     """Marks a numeric field with its dimension and range, which is all that checks, units and scaling need.
@@ -125,6 +153,9 @@ class Measure:
     points: bool = False  # it is a list that has nothing to do with time
     limit: bool = False  # infinite or absent means no limit
     words: tuple[str, ...] = ()
+    named: str = ""  # its unit, where that does not follow from a carrier's
+    yearly: bool = False  # it may be given for each year
+    invested: bool = False  # a lifetime spreads it over the years
 
     def __get_pydantic_core_schema__(self, _source: Any, _handler: GetCoreSchemaHandler) -> core_schema.CoreSchema:
         return core_schema.no_info_plain_validator_function(self._accept)
@@ -134,8 +165,10 @@ class Measure:
             return math.inf
         if self.points:
             return tuple(value) if isinstance(value, list | tuple) and _has_text(value) else numbers(value)
-        if isinstance(value, str):
+        if isinstance(value, str) or (self.varies and isinstance(value, Column)):
             return value
+        if self.varies and isinstance(value, Mapping):
+            return Column(**{str(name): item for name, item in value.items()})
         if hasattr(value, "__array__") and not isinstance(value, pd.Series):
             value = np.asarray(value)[()]
         if isinstance(value, list | tuple | range | np.ndarray | pd.Series):
@@ -149,8 +182,10 @@ class Measure:
     def unit(self, flow: str, activity: str, currency: str) -> str:
         """Return this field's unit, given those of the carrier's flow, the converter's activity and money."""
         base, power = (flow, self.flow) if self.flow else (activity, self.activity)
+        if self.named:
+            return self.named
         if self.money and not power:
-            return currency
+            return f"{currency}/h" if self.hours else currency
         if self.money:
             base = base if power == -1 else f"({base})^{-power}"
             return ratio(currency, times_hours(base) if self.hours else base)

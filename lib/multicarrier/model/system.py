@@ -1,22 +1,24 @@
 """A system: carriers, hubs of components, and the networks between them, on one time axis."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Self
 
 import pandas as pd
-from pydantic import Field, PlainValidator, PrivateAttr, StringConstraints, model_validator
+from pydantic import Field, PlainValidator, PrivateAttr, model_validator
 
 from multicarrier import limits
 from multicarrier.errors import suggest
+from multicarrier.model.account import KINDS, Account
 from multicarrier.model.component import Component, Part
 from multicarrier.model.converter import Converter
 from multicarrier.model.exchange import Export, Import, Load
 from multicarrier.model.network import Network
 from multicarrier.model.resolve import Resolver
-from multicarrier.model.schema import FieldError, Key, Name, Schema, brief
+from multicarrier.model.schema import Column, FieldError, Key, Measured, Name, Schema, Unit, brief, number
 from multicarrier.model.storage import Storage
 from multicarrier.model.time import Axis, Time, make_axis
+from multicarrier.model.units import split_quantity
 
 COMPONENT_TYPES: dict[str, type[Component]] = {
     kind.model_fields["type"].default: kind for kind in (Load, Import, Export, Converter, Storage)
@@ -35,7 +37,12 @@ def _component(value: Any) -> Component:
     return COMPONENT_TYPES[kind](**{str(name): field for name, field in value.items()})
 
 
-Unit = Annotated[str, StringConstraints(pattern=r"^[^\x00-\x1f]{1,40}$")]
+def _interest(value: Any) -> float:
+    found = split_quantity(value) if isinstance(value, str) else None
+    share = found[0] / 100 if found and found[1] == "%" else number(value)
+    if not -0.5 < share < 1:
+        raise ValueError(f"expected a share a year, such as 0.05 or 5 %, not {brief(value)}.")
+    return share
 
 
 class Layout(Schema):
@@ -46,6 +53,8 @@ class Layout(Schema):
     networks: dict[Name, Network] = {}
     time: Time = Time()
     currency: Unit = "EUR"
+    accounts: dict[Name, Account] = {}
+    interest: Annotated[float, PlainValidator(_interest)] = 0.0
 
     def parts(self) -> Iterator[tuple[Key, Part]]:
         """Yield each component and network with its key."""
@@ -55,10 +64,16 @@ class Layout(Schema):
         for name, network in self.networks.items():
             yield ("networks", name), network
 
+    def records(self) -> Iterator[tuple[Key, Measured]]:
+        """Yield everything that holds numbers: the parts, then the accounts."""
+        yield from self.parts()
+        yield from ((("accounts", name), account) for name, account in self.accounts.items())
+
     def columns(self) -> list[str]:
         """List the texts that may name a column of the series."""
-        values = (entry for _, part in self.parts() for entry in part.measured())
-        return list(dict.fromkeys(value for value, measure, *_ in values if measure.varies and isinstance(value, str)))
+        values = (value for _, record in self.records() for value, measure, *_ in record.measured() if measure.varies)
+        names = (value.column if isinstance(value, Column) else value for value in values)
+        return list(dict.fromkeys(name for name in names if isinstance(name, str)))
 
 
 @dataclass(frozen=True)
@@ -70,6 +85,13 @@ class Resolved:
     currency: str
     components: dict[str, Component]
     networks: dict[str, Network]
+    accounts: dict[str, Account] = field(default_factory=dict)
+
+    @property
+    def parts(self) -> dict[str, Any]:
+        """The components, the networks, and each network again under the label of each of its ports."""
+        ports = {f"{hub}.{name}": network for name, network in self.networks.items() for hub in network.ports}
+        return self.components | self.networks | ports
 
 
 class System(Layout):
@@ -85,24 +107,26 @@ class System(Layout):
     @model_validator(mode="after")
     def _resolve(self) -> Self:
         self._check_structure()
-        entries = [(key, part.measured()) for key, part in self.parts()]
+        entries = [(key, part.measured()) for key, part in self.records()]
         lengths = {
-            key + field: len(value)
+            key + place: len(value)
             for key, measured in entries
-            for value, measure, _, field in measured
+            for value, measure, _, place in measured
             if measure.varies and isinstance(value, tuple)
         }
         axis, series = make_axis(self.time, self.series, lengths)
-        ports = sum(len({entry[2] for entry in measured} - {""}) for _, measured in entries)
+        ports = sum(len({entry[2] for entry in measured} - {""}) for key, measured in entries if key[0] != "accounts")
         ports += sum(len(network.ports) - 1 for network in self.networks.values())
         if axis.steps * ports > limits.MAX_FLOW_VALUES:
             size = f"{axis.steps:,} steps times {ports:,} ports"
             raise ValueError(f"{size} are more than the limit of {limits.MAX_FLOW_VALUES:,}. Use typical periods.")
-        resolver = Resolver(axis, series, self.carriers, self.currency)
+        resolver = Resolver(axis, series, self.carriers, self.currency, self.interest)
         parts: dict[Key, Any] = {key: resolver.resolve(part, key) for key, part in self.parts()}
         components = {".".join(key[1:]): part for key, part in parts.items() if key[0] == "hubs"}
         networks = {key[1]: part for key, part in parts.items() if key[0] == "networks"}
-        self._resolved = Resolved(axis, self.carriers, self.currency, components, networks)
+        self._resolved = resolved = Resolved(axis, self.carriers, self.currency, components, networks)
+        for name, account in self.accounts.items():
+            resolved.accounts[name] = resolver.resolve_account(account, resolved.parts, ("accounts", name))
         return self
 
     def _check_structure(self) -> None:
@@ -111,6 +135,8 @@ class System(Layout):
             raise FieldError(
                 ("hubs",), f"there are {count:,} components. Give 1 to the limit of {limits.MAX_COMPONENTS:,}."
             )
+        for name in sorted(self.accounts.keys() & self.networks.keys()):
+            raise FieldError(("accounts", name), "a network has this name too. Rename one.")
         for name, network in self.networks.items():
             for hub in network.ports:
                 if hub not in self.hubs:
@@ -140,6 +166,8 @@ def _replaced(node: Any, key: list[str], value: Any, above: Key) -> Any:
         raise FieldError(above, f"this holds a value, so it has no key '{key[0]}'.")
     known = dict(node)
     entries = _fields(node) if isinstance(node, Schema) else known
+    if above[:1] == ("accounts",) and len(above) == 3 and above[2] in KINDS:
+        key = [".".join(key)]  # a label, with dots of its own
     name = key[0]
     if name not in known and (len(key) > 1 or value is None):
         raise FieldError((*above, name), f"no such key. {suggest(name, known)}")

@@ -19,7 +19,7 @@ DURATION = re.compile(r"\s*(\d+\.?\d*)\s*(s|sec|second|min|minute|h|hr|hour|d|da
 SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 
 
-def _step(value: Any) -> pd.Timedelta:
+def duration(value: Any) -> pd.Timedelta:
     seconds = 0.0
     if isinstance(value, timedelta):
         seconds = value.total_seconds()
@@ -59,14 +59,31 @@ def _weights(value: Any) -> tuple[float, ...]:
     return weights
 
 
+def _order(value: Any) -> tuple[int, ...]:
+    order = numbers(value)
+    if len(order) > limits.MAX_STEPS or set(order) != set(range(len(set(order)))):
+        raise ValueError("number the typical periods 0, 1, 2 and so on, and name each at least once.")
+    return tuple(map(int, order))
+
+
 class Time(Schema):
     """What a model says about time. The rest comes from its series, of which `start` and `steps` pick a stretch."""
 
-    step: Annotated[Any, PlainValidator(_step)] | None = None
+    step: Annotated[Any, PlainValidator(duration)] | None = None
     steps: Annotated[int, PlainValidator(_steps)] | None = None
     start: Annotated[Any, PlainValidator(_start)] | None = None
     timezone: Annotated[str, PlainValidator(_timezone)] | None = None
     weights: Annotated[Any, PlainValidator(_weights)] = (1.0,)
+    order: Annotated[Any, PlainValidator(_order)] | None = None
+
+    @property
+    def period_weights(self) -> tuple[float, ...]:
+        if self.order is None:
+            return self.weights
+        counts = tuple(np.bincount(self.order).astype(float).tolist())
+        if self.weights not in ((1.0,), counts):
+            raise FieldError(("time", "weights"), "time.order gives the weights already. Drop this key.")
+        return counts
 
 
 @dataclass(frozen=True)
@@ -76,6 +93,8 @@ class Axis:
     index: pd.Index
     hours: float
     period_weights: tuple[float, ...] = (1.0,)
+    order: tuple[int, ...] | None = None  # the real sequence of the typical periods
+    has_forecast: bool = False  # the second half of the steps is what is expected of the first
 
     @property
     def steps(self) -> int:
@@ -89,6 +108,30 @@ class Axis:
     @property
     def weights(self) -> np.ndarray:
         return np.repeat(self.period_weights, self.period)
+
+    @property
+    def true_steps(self) -> int:
+        return self.steps // 2 if self.has_forecast else self.steps
+
+    @property
+    def years(self) -> float:
+        return sum(self.period_weights) * self.period * self.hours / 8760
+
+    @property
+    def sequence(self) -> np.ndarray:
+        """The steps in the order in which they really occur."""
+        steps = np.arange(self.steps)
+        return steps if self.order is None else steps.reshape(-1, self.period)[list(self.order)].ravel()
+
+    def count(self, hours: float) -> int:
+        """Return the number of steps that it takes to cover so many hours."""
+        return math.ceil(hours / self.hours - 1e-9)
+
+    def check_order(self, lower: Any, upper: Any, key: Key, name: str) -> None:
+        """Refuse a field at `key` that is anywhere above the limit called `name`."""
+        lower, upper = np.broadcast_arrays(np.atleast_1d(lower), upper)
+        for step in np.flatnonzero(lower > upper)[:1]:
+            raise FieldError(key, f"{lower[step]:g} is above the {name} of {upper[step]:g} at {self.label(step)}.")
 
     def label(self, step: int) -> str:
         """Name a step in a message."""
@@ -120,8 +163,10 @@ def make_axis(time: Time, series: pd.DataFrame | None, lengths: dict[Key, int]) 
     for key, length in lengths.items():
         if length != steps:
             raise FieldError(key, f"the list has {length} values for {steps} steps. Give one value a step.")
-    if steps % len(time.weights):
-        raise FieldError(("time", "weights"), f"{steps} steps do not make {len(time.weights)} equal periods.")
+    weights = time.period_weights
+    if steps % len(weights):
+        key = ("time", "weights" if time.order is None else "order")
+        raise FieldError(key, f"{steps} steps do not make {len(weights)} equal periods.")
 
     if index is None and time.start is not None:
         if time.start.year + math.ceil(step / HOUR * steps / 8760) > 2260 or time.start.year < 1700:
@@ -130,7 +175,7 @@ def make_axis(time: Time, series: pd.DataFrame | None, lengths: dict[Key, int]) 
         index = pd.date_range(start, periods=steps, freq=pd.offsets.Milli(round(step.total_seconds() * 1000)))
     if index is None and time.timezone is not None:
         raise FieldError(("time", "timezone"), "there are no dates for it to apply to. Set time.start, or drop it.")
-    return Axis(pd.RangeIndex(steps) if index is None else index, step / HOUR, time.weights), series
+    return Axis(pd.RangeIndex(steps) if index is None else index, step / HOUR, weights, time.order), series
 
 
 def _in_zone(index: pd.DatetimeIndex, timezone: str | None, key: Key) -> pd.DatetimeIndex:

@@ -2,16 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
+from multicarrier.model.account import Ledger, split_label
 from multicarrier.model.component import Block, total
-from multicarrier.model.horizon import Horizon, StandIn
+from multicarrier.model.horizon import Horizon
 from multicarrier.model.part_load import Bend
+from multicarrier.solve.compiled import Compiled
+from multicarrier.solve.extend import own_constraints
+from multicarrier.solve.matrices import Matrices
 from multicarrier.solve.scaling import Scaled
 
 Balance = tuple[str, str]  # hub and carrier
@@ -19,12 +23,24 @@ Balance = tuple[str, str]  # hub and carrier
 
 @dataclass
 class Assembly:
-    """A system's problem on one horizon, in scaled numbers. Blocks are keyed `hub.component` or `hub.network`."""
+    """A system's problem on one horizon, in scaled numbers.
+
+    Blocks are keyed `hub.component`, `hub.network`, or by the name of a network or an account.
+    """
 
     scaled: Scaled
     horizon: Horizon
     blocks: dict[str, Block]
     net_flows: dict[Balance, Any]
+    ledgers: dict[str, Ledger] = field(default_factory=dict)
+    extension: list[cp.Constraint] = field(default_factory=list)
+
+    def count(self) -> None:
+        """State the accounts on the blocks as they stand."""
+        scaled, parts = self.scaled, self.scaled.system.parts
+        for name, account in scaled.system.accounts.items():
+            ledger = account.formulate(self.horizon.of(name), parts, self.blocks, scaled.scales, scaled.money)
+            self.blocks[name] = self.ledgers[name] = ledger
 
     @cached_property
     def balances(self) -> dict[Balance, cp.Constraint]:
@@ -50,31 +66,36 @@ class Assembly:
         # cost = Σ weight × h × cost rate + fixed cost, here divided by h and by the mean weight
         weights = self.horizon.weights
         rate = total(block.cost_rate for block in self.blocks.values())
-        fixed = total(block.fixed_cost for block in self.blocks.values())
+        fixed = total(cost for block in self.blocks.values() for cost in (block.fixed_cost, block.peak_cost))
         running = (weights / weights.mean()) @ rate if isinstance(rate, cp.Expression) else cp.Constant(0.0)
         return total([running, fixed / (self.horizon.hours * weights.mean())])
 
     @cached_property
     def problem(self) -> cp.Problem:
-        return cp.Problem(cp.Minimize(self.objective), [*self.balances.values(), *self.component_constraints])
+        limits = [row for ledger in self.ledgers.values() for row in ledger.limits.values()]
+        rows = [*self.balances.values(), *self.component_constraints, *limits, *self.extension]
+        return cp.Problem(cp.Minimize(self.objective), rows)
+
+    @cached_property
+    def compiled(self) -> Compiled:
+        return Compiled(self.problem, self.horizon.bound_parameters)
+
+    def ungated(self) -> Matrices:
+        """Return the problem without the rows that hold a stand-in, and with every switch free between 0 and 1."""
+        kept = np.ones(len(self.compiled.data.b), dtype=bool)
+        for stand_in in self.horizon.stand_ins:
+            if stand_in.gate is not None:
+                kept[self.compiled.rows(stand_in.gate)] = False
+        return self.compiled.data.relaxed().part(kept, slice(None))
+
+    def unpack(self) -> None:
+        """Give the variables their values in the compiled problem's answer."""
+        self.compiled.unpack(self.problem.variables())
 
     def prices(self) -> dict[Balance, np.ndarray]:
         """Return each solved balance's shadow price, in scaled numbers and free of the weights."""
-        weights = self.horizon.weights / self.horizon.weights.mean()
-        duals = {key: np.nan if row.dual_value is None else row.dual_value for key, row in self.balances.items()}
-        return {balance: -dual / weights for balance, dual in duals.items()}
-
-    def broken_stand_ins(self) -> list[StandIn]:
-        """List the stand-ins for large limits that the solution has outgrown."""
-        steps = self.horizon.steps
-        return [
-            stand_in
-            for stand_in in self.horizon.stand_ins
-            if np.any(
-                stand_in.quantity.value
-                > (stand_in.valid_to[steps] if np.ndim(stand_in.valid_to) else stand_in.valid_to)
-            )
-        ]
+        weights, compiled = self.horizon.weights / self.horizon.weights.mean(), self.compiled
+        return {balance: compiled.y[compiled.rows(row)] / weights for balance, row in self.balances.items()}
 
 
 def assemble(scaled: Scaled, horizon: Horizon | None = None, extra: Mapping[Balance, Any] | None = None) -> Assembly:
@@ -84,9 +105,14 @@ def assemble(scaled: Scaled, horizon: Horizon | None = None, extra: Mapping[Bala
     """
     system = scaled.system
     horizon = horizon or Horizon(system.axis)
-    blocks = {label: component.formulate(horizon.of(label)) for label, component in system.components.items()}
+    counted: dict[str, frozenset[str]] = defaultdict(frozenset)
+    for kind, label, _ in (term for account in system.accounts.values() for term in account.terms()):
+        owner = split_label(kind, label)[0]
+        counted[owner if owner in system.components else owner.rpartition(".")[2]] |= {kind}
+    blocks = {label: part.formulate(horizon.of(label, counted[label])) for label, part in system.components.items()}
     for name, network in system.networks.items():
-        blocks |= {f"{hub}.{name}": block for hub, block in network.formulate(horizon, name).items()}
+        ports = network.formulate(horizon.of(name, counted[name]), name)
+        blocks |= {f"{hub}.{name}" if hub else name: block for hub, block in ports.items()}
 
     flows = defaultdict(list)
     for label, block in blocks.items():
@@ -98,7 +124,11 @@ def assemble(scaled: Scaled, horizon: Horizon | None = None, extra: Mapping[Bala
         if not any(isinstance(term, cp.Expression) and term.variables() for term in terms):
             terms.insert(0, horizon.of(hub).variable(f"no {carrier}", upper=0.0))  # a balance needs a variable
         terms.sort(key=lambda term: not isinstance(term, cp.Expression))
-    return Assembly(scaled, horizon, blocks, {balance: total(terms) for balance, terms in flows.items()})
+    assembly = Assembly(scaled, horizon, blocks, {balance: total(terms) for balance, terms in flows.items()})
+    if scaled.extend is not None:
+        assembly.extension = own_constraints(scaled.extend, blocks, scaled.scales, horizon.length)
+    assembly.count()
+    return assembly
 
 
 def hub_of(label: str) -> str:

@@ -2,17 +2,34 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sparse
+from cvxpy.reductions.solvers.qp_solvers.piqp_qpif import PIQP
 
+from multicarrier.solve.backends import Answer
+from multicarrier.solve.check import Sizes, check, sizes_of, within_limits
+from multicarrier.solve.continuous import settle
 from multicarrier.solve.matrices import InteriorPoint, Matrices, Simplex, load_solver
 
 
+class _Reduction(PIQP):
+    """A solver in name only, at which CVXPY's reduction of a problem to matrices ends."""
+
+    MIP_CAPABLE = True
+
+    def name(self) -> str:
+        return "MATRICES"
+
+    def apply(self, program: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        return {cp.settings.PARAM_PROB: program}, {}
+
+
 class Compiled:
-    """A continuous linear or quadratic minimisation whose parameters follow CVXPY's DPP rules.
+    """A linear or quadratic minimisation whose parameters follow CVXPY's DPP rules.
 
     CVXPY reduces such a problem to solver data that is affine in the parameters: data = map @ (parameters, 1).
     It does not let a parameter multiply a variable whose bounds are parameters, so such bounds come apart, in
@@ -22,7 +39,7 @@ class Compiled:
     def __init__(self, problem: cp.Problem, bounds: Sequence[tuple[cp.Variable, str, cp.Parameter]] = ()) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
-            program = problem.get_problem_data("PIQP", enforce_dpp=True)[0][cp.settings.PARAM_PROB]
+            program = problem.get_problem_data(_Reduction(), enforce_dpp=True)[0][cp.settings.PARAM_PROB]
         self.program = program
         count = program.total_param_size + 1
         starts = np.cumsum([count, *(parameter.size for *_, parameter in bounds)])
@@ -55,9 +72,17 @@ class Compiled:
         views = dict(zip(maps, np.split(buffer, ends[1:]), strict=False))
         A.data, P.data, self._constant = views["A"], views["P"], views["constant"]
         equal = np.arange(height) < program.cone_dims.zero
-        self.data = Matrices(P, views["c"], A, views["b"], equal, views["lower"], views["upper"])
+        integer, groups = np.zeros(width, dtype=bool), np.zeros(width, dtype=int)
+        for number, variable in enumerate(program.variables):
+            columns = self.columns(variable)
+            groups[columns], integer[columns] = number, variable.attributes["boolean"] or variable.attributes["integer"]
+            if variable.attributes["boolean"]:
+                views["lower"][columns], views["upper"][columns] = 0.0, 1.0
+        rows = np.repeat(np.arange(len(sizes)), sizes)
+        self.data = Matrices(P, views["c"], A, views["b"], equal, views["lower"], views["upper"], integer, rows, groups)
         self.solver: Simplex | InteriorPoint | None = None
-        self.x = np.full(width, np.nan)
+        self.x, self.y, self.breach = np.full(width, np.nan), np.full(height, np.nan), np.nan
+        self._sizes: Sizes | None = None
 
     def _rebound(self, bound_map: Any, bounds: list[tuple[cp.Variable, cp.Parameter]]) -> sparse.csr_array:
         rows = sparse.lil_array(bound_map)
@@ -87,24 +112,43 @@ class Compiled:
     def refresh(self) -> None:
         """Bring `data` up to date with the parameters."""
         self._buffer[:] = self._map @ self.parameters
+        if "P" in self._varying:
+            self.data = replace(self.data)
 
     def solve(self) -> bool:
-        """Solve for the current parameters, and tell whether there is an optimum."""
+        """Solve a continuous problem for the current parameters, and tell whether there is a checked optimum."""
         self.refresh()
+        data = self.data
         if self.solver is None:
-            self.solver = load_solver(self.data)
+            self.solver = load_solver(data)
         else:
-            self.solver.update(self.data, self._varying)
-        x = self.solver.solve()
-        if x is None:
+            self.solver.update(data, self._varying)
+        if (x := self.solver.solve()) is None:
             self.solver = None  # a failed solve is no place to start from
-            return False
-        self.x = x
-        return True
+        else:
+            self.x, self.y = within_limits(data, x), self.solver.marginals()
+            if self._sizes is None or not (verdict := check(data, self.x, self.y, self._sizes)).passed:
+                self._sizes = sizes_of(replace(data), self.x, self.y)  # a copy, which has cached nothing
+                verdict = check(data, self.x, self.y, self._sizes)
+            self.breach = verdict.breach
+            if verdict.passed:
+                return True
+        return self.take(settle(replace(data)))
+
+    def take(self, answer: Answer) -> bool:
+        """Keep an answer to `data`, and tell whether it has values."""
+        if answer.x is not None:
+            self.x, self.breach = answer.x, answer.breach
+            self.y = np.full(len(self.y), np.nan) if answer.y is None else answer.y
+        return answer.x is not None
+
+    @property
+    def constant(self) -> float:
+        return float(self._constant[0])
 
     @property
     def cost(self) -> float:
-        return float(self.x @ (self.data.P @ self.x) / 2 + self.data.c @ self.x + self._constant[0])
+        return self.data.cost(self.x) + self.constant
 
     def value(self, variable: cp.Variable) -> np.ndarray:
         return self.x[self.columns(variable)].reshape(variable.shape, order="F")
@@ -114,6 +158,13 @@ class Compiled:
         for variable in variables:
             if variable.id in self.program.var_id_to_col:
                 variable.save_value(self.value(variable).copy())
+
+    def unpack_duals(self, constraints: Sequence[cp.Constraint]) -> None:
+        for constraint in constraints:
+            sign = -1 if isinstance(constraint, cp.constraints.Equality) else 1
+            constraint.dual_variables[0].save_value(
+                sign * self.y[self.rows(constraint)].reshape(constraint.shape, order="F")
+            )
 
 
 def _split_matrix(tensor: Any, height: int, width: int, count: int) -> tuple[sparse.csc_matrix, Any, Any]:

@@ -1,160 +1,179 @@
 """Say why a problem has no optimum, by solving easier ones."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
-import pandas as pd
+import scipy.sparse as sparse
 
-from multicarrier.errors import Infeasible, MulticarrierError, Unbounded
-from multicarrier.model.component import total
-from multicarrier.model.exchange import Exchange, Load
-from multicarrier.model.units import times_hours
-from multicarrier.solve.assemble import Assembly, Balance, hub_of, value_of
+from multicarrier.errors import Infeasible, MulticarrierError, SolverFailure, Unbounded
+from multicarrier.model.storage import Storage
+from multicarrier.solve.assemble import Assembly
+from multicarrier.solve.backends import OUT_OF_TIME, Answer
+from multicarrier.solve.continuous import settle
+from multicarrier.solve.imbalance import amount, find_imbalance
+from multicarrier.solve.matrices import Matrices
 from multicarrier.solve.part_load.refine import refine
+from multicarrier.solve.scaling import Scaled
 from multicarrier.solve.solvers import Options, choose_solver, failure, run
+from multicarrier.solve.watch import watch, within
 
-NOISE = 1e-8  # of a typical flow
-MOST_LINES = 6
+LONGEST = 120  # seconds for one easier problem
 
 
-def explain(assembly: Assembly, solver: str, status: str, options: Options) -> MulticarrierError:
-    """Return the error that tells the user what is wrong with a problem that ended in `status`."""
-    if status == cp.USER_LIMIT and options.time_limit is not None:
+class _OutOfTime(Exception):
+    pass
+
+
+def explain(assembly: Assembly, answer: Answer) -> MulticarrierError:
+    """Return the error that tells the user why a problem has no answer."""
+    solver, status = answer.solver, answer.status
+    if status == OUT_OF_TIME:
         return failure(solver, status)
-    return _find_imbalance(assembly) or _find_endless_gain(assembly) or failure(solver, status)
+    try:
+        with within(money=None):
+            found = _find_limit(assembly) or _find_imbalance(assembly)
+            found = found or (_find_endless_gain(assembly) if "unbounded" in status else None)
+    except _OutOfTime:
+        if status not in ("infeasible", "unbounded"):
+            return failure(solver, OUT_OF_TIME)
+        verdict = (
+            "No operation meets every balance and limit" if status == "infeasible" else "The cost falls without end"
+        )
+        text = (
+            f"{verdict}, says {solver}. The time ran out before the cause was found. Allow more, or take fewer steps."
+        )
+        return Infeasible(text) if status == "infeasible" else Unbounded(text)
+    return found or failure(solver, status, out_of_proportion(assembly.scaled))
 
 
-def _solves(assembly: Assembly, objective: cp.Expression | float, constraints: list[cp.Constraint]) -> bool:
+def solves(assembly: Assembly, objective: cp.Expression | float, constraints: list[cp.Constraint]) -> str:
+    """Solve an easier problem, and return its status."""
     problem = cp.Problem(cp.Minimize(objective), constraints)
-    solver, options = choose_solver(problem), Options(gap=1e-4, time_limit=60)
-    status = (
-        refine(problem, bends, solver, options).status if (bends := assembly.bends) else run(problem, solver, options)
-    )
-    return status in ("optimal", "stopped")
+    solver, options, bends = choose_solver(problem), Options(gap=1e-4, time_limit=LONGEST), assembly.bends
+    status = refine(problem, bends, solver, options).status if bends else run(problem, solver, options)
+    if status == OUT_OF_TIME:
+        raise _OutOfTime
+    return status
+
+
+def _find_limit(assembly: Assembly) -> Infeasible | None:
+    """Name an account's limit, or the user's own constraints, if all else can be met."""
+    limited = {name: ledger for name, ledger in assembly.ledgers.items() if ledger.limits}
+    if not limited and not assembly.extension:
+        return None
+    rows, kept = [*assembly.balances.values(), *assembly.component_constraints], []
+    for name, ledger in limited.items():
+        account = assembly.scaled.system.accounts[name]
+        for side, row in ledger.limits.items():
+            sign, limit = (1, account.max) if side == "max" else (-1, account.min)
+            status = solves(assembly, sign * ledger.total / ledger.unit, rows)
+            if "infeasible" in status and "unbounded" not in status:
+                return None
+            if status in ("optimal", "stopped") and sign * ((reachable := float(ledger.total.value)) - limit) > 0:
+                unit = "" if account.unit == "1" else f" {account.unit}"
+                others = f", within the limits of {', '.join(kept)}," if kept else ""
+                verb = "can be reached" if status == "optimal" else "was found in the time"
+                error = Infeasible(
+                    f"Account '{name}' cannot keep to its {side} of {amount(limit)}{unit}. The "
+                    f"{'least' if sign > 0 else 'greatest'} total that {verb}{others} is {amount(reachable)}{unit}. "
+                    f"{'Raise' if sign > 0 else 'Lower'} the {side}, or add an option that counts differently."
+                )
+                error.account, error.reachable = name, reachable
+                return error
+            rows.append(row)
+        kept.append(name)
+    own = assembly.extension
+    if own and solves(assembly, 0.0, rows) == "optimal" and solves(assembly, 0.0, rows + own) == "infeasible":
+        return Infeasible("The system has an operation, but none that meets the constraints from extend.")
+    return None
 
 
 def _find_imbalance(assembly: Assembly) -> Infeasible | None:
-    """Let every balance be missed, and miss them as little as possible."""
-    horizon, forced = assembly.horizon, _forced_flows(assembly)
-    late = 1 + 1e-3 * np.linspace(1, 0, horizon.length)  # blame the time at which a store runs out
-    misses, penalties, constraints = {}, [], assembly.component_constraints
-    for balance, net in assembly.net_flows.items():
-        # A miss is cheap up to the flow that is forced there, so it shows at the load and not somewhere upstream.
-        ceilings = [*forced.get(balance, np.zeros((2, horizon.length))), np.inf, np.inf]
-        short, surplus, other_short, other_surplus = (cp.Variable(horizon.length, bounds=[0, c]) for c in ceilings)
-        misses[balance] = short + other_short - surplus - other_surplus
-        penalties.append(late @ (short + surplus + 1e3 * (other_short + other_surplus)))
-        constraints.append(net + misses[balance] == 0)
-    if not _solves(assembly, total(penalties), constraints):
+    try:
+        return find_imbalance(assembly, lambda cost, rows: solves(assembly, cost, rows) in ("optimal", "stopped"))
+    except SolverFailure:
         return _find_conflict(assembly)
-
-    missed = {balance: miss.value for balance, miss in misses.items() if np.abs(miss.value).max() > NOISE}
-    lines = [
-        line
-        for balance, miss in missed.items()
-        for sign in (1, -1)
-        if (line := _describe(assembly, balance, miss, sign))
-    ]
-    if not lines:
-        return None
-    if len(lines) > MOST_LINES:
-        lines[MOST_LINES:] = [f"There are {len(lines) - MOST_LINES} more, in this error's `imbalance`."]
-    error = Infeasible("\n".join(["No operation meets every balance. The nearest one leaves this:", *lines]))
-    error.imbalance = pd.DataFrame(
-        {".".join(balance): miss * assembly.scaled.scales[balance[1]] for balance, miss in missed.items()},
-        index=horizon.axis.index[horizon.steps],
-    )
-    return error
-
-
-def _forced_flows(assembly: Assembly) -> dict[Balance, np.ndarray]:
-    """Return, for each balance, the flow that must leave it and the flow that must enter it."""
-    forced: dict[Balance, np.ndarray] = {}
-    horizon = assembly.horizon
-    for label, component in assembly.scaled.system.components.items():
-        if isinstance(component, Load | Exchange):
-            leaving = component.flow if isinstance(component, Load) else -component.sign * component.min
-            leaving = np.broadcast_to(leaving, horizon.axis.steps)[horizon.steps]
-            balance = (hub_of(label), component.carrier)
-            forced[balance] = forced.get(balance, 0) + np.maximum([leaving, -leaving], 0)
-    return forced
-
-
-def _describe(assembly: Assembly, balance: Balance, miss: np.ndarray, sign: int) -> str | None:
-    (hub, carrier), horizon = balance, assembly.horizon
-    steps = np.flatnonzero(sign * miss > NOISE)
-    if not len(steps):
-        return None
-    amounts = sign * miss[steps] * assembly.scaled.scales[carrier]
-    unit, worst = assembly.scaled.system.carriers[carrier], steps[np.argmax(amounts)]
-    first_time, worst_time = (horizon.axis.label(horizon.steps[step]) for step in (steps[0], worst))
-    text = f"Hub '{hub}' {'is short of' if sign > 0 else 'has a surplus of'} {carrier}: "
-    text += f"{_amount(amounts.max())} {unit} at {worst_time}"
-    if len(steps) > 1:
-        energy = f"{_amount(amounts.sum() * horizon.hours)} {times_hours(unit)}"
-        text += f" at worst, and {energy} in all over {len(steps)} steps, the first at {first_time}"
-    if at_limit := _at_limit(assembly, balance, worst, sign):
-        text += f". At their limit then: {', '.join(at_limit)}"
-    return text + (". Raise a limit, or add a supply." if sign > 0 else ". Add an export, or raise a limit.")
-
-
-def _amount(value: float) -> str:
-    return f"{float(f'{value:.6g}'):,.12g}"
-
-
-def _at_limit(assembly: Assembly, balance: Balance, step: int, sign: int) -> list[str]:
-    """List what already helps this balance as much as one of its limits allows."""
-    found = []
-    for (owner, name), variable in assembly.horizon.variables.items():
-        block = assembly.blocks.get(owner)
-        if block is None or hub_of(owner) != balance[0] or balance[1] not in block.flows:
-            continue
-        if variable.ndim != 1 or variable.bounds is None or name in ("start", "level"):
-            continue
-        lower, upper = (np.broadcast_to(bound, variable.shape)[step] for bound in variable.bounds)
-        value, flow = variable.value[step], np.broadcast_to(value_of(block.flows[balance[1]]), variable.shape)[step]
-        if sign * flow > NOISE and (value >= upper - NOISE or (lower < 0 and value <= lower + NOISE)):
-            found.append(owner)
-    return list(dict.fromkeys(found))
 
 
 def _find_conflict(assembly: Assembly) -> Infeasible | None:
     """Name a component whose own limits contradict one another."""
-    for label, block in assembly.blocks.items():
-        problem = cp.Problem(cp.Minimize(0), block.constraints)
-        if block.constraints and "infeasible" in run(problem, "HIGHS"):
+    components = assembly.scaled.system.components
+    for label, component in components.items():
+        rows = assembly.blocks[label].constraints
+        if rows and "infeasible" in run(cp.Problem(cp.Minimize(0), rows), "HIGHS"):
             when = assembly.horizon.axis.label(assembly.horizon.steps[0])
-            return Infeasible(f"{label} cannot keep to its own limits from {when} on. Compare its ramp with its max.")
+            if isinstance(component, Storage):
+                advice = "Compare the levels that it starts from and must reach with how fast it can fill and empty"
+            else:
+                rules = [name for name in ("ramp", "min", "min_up", "min_down") if vars(component).get(name)]
+                advice = f"Compare its {' and '.join(rules) or 'other limits'} with its max and availability"
+            return Infeasible(f"{label} cannot keep to its own limits from {when} on. {advice}.")
+    if watch().left() <= 0:
+        raise _OutOfTime
     return None
 
 
 def _find_endless_gain(assembly: Assembly) -> Unbounded | None:
-    """Put a far ceiling on everything, and see what runs up to it."""
-    ceiling = 1e6
-    free = [variable for key, variable in assembly.horizon.variables.items() if key not in assembly.horizon.switches]
-    sizes = [cp.Variable(variable.shape, bounds=[0, ceiling]) for variable in free]
-    constraints = [side <= size for variable, size in zip(free, sizes, strict=True) for side in (variable, -variable)]
-    reluctance = 1e-6 * total(cp.sum(size) for size in sizes)  # keeps flows that gain nothing at rest
-    constraints += assembly.problem.constraints
-    for magnified in (1.0, 1e4):  # the second finds a gain too slight to outweigh the reluctance
-        if not _solves(assembly, magnified * assembly.objective + reluctance, constraints):
-            return None
-        cut_short = any(stand_in.cut_short for stand_in in assembly.broken_stand_ins())
-        if cut_short or max(np.max(size.value) for size in sizes) > 0.99 * ceiling:
-            break
-    else:
+    """Find the shortest direction that no limit stops and in which the cost falls."""
+    compiled = assembly.compiled
+    data, rising = assembly.ungated(), np.ones(len(compiled.data.c), dtype=bool)
+    for variable in (variable for bend in assembly.bends for variable in bend.shares):
+        rising[compiled.columns(variable)] = False
+    # direction = up − down, each where no limit and no quadratic price stands in the way
+    free = np.r_[np.isinf(data.upper), np.isinf(data.lower)] & np.tile(rising & (data.curvature == 0), 2)
+    A, c, width = sparse.hstack([data.A, -data.A], format="csc"), np.r_[data.c, -data.c], len(free)
+    rays = Matrices(
+        sparse.csc_matrix((width, width)), c, A, np.zeros(len(data.b)), data.equal, np.zeros(width), 1.0 * free,
+        row_group=data.row_group, column_group=np.tile(data.column_group, 2),
+    )  # fmt: skip
+    steepest = settle(rays)
+    if steepest.x is not None and c @ steepest.x < 0:
+        shortest = replace(rays, c=np.ones(width)).with_rows(-c, np.array([-c @ steepest.x * (1 - 1e-6)]))
+        steepest = settle(shortest) if np.count_nonzero(steepest.x) > 1 else steepest
+    if steepest.status == OUT_OF_TIME:
+        raise _OutOfTime
+    if steepest.x is None or not c @ steepest.x < 0:
         return None
-    culprits = runaway_flows(assembly, 500 if cut_short else 1e-3 * ceiling)
+    moving = steepest.x.reshape(2, -1).sum(axis=0) > 1e-10
+    owners = (
+        owner for (owner, _), variable in assembly.horizon.variables.items() if moving[compiled.columns(variable)].any()
+    )
     return Unbounded(
-        f"The cost falls without end as more and more flows through {', '.join(culprits)}. "
+        f"The cost falls without end as more and more flows through {', '.join(dict.fromkeys(owners))}. "
         "Give one of them a limit, or check their prices and coefficients."
     )
 
 
+def out_of_proportion(scaled: Scaled) -> str:
+    """Name the flows and the prices that lie furthest apart."""
+    found: dict[str, list[tuple[float, str]]] = {"flow": [], "price": []}
+    for label, part in (scaled.system.components | scaled.system.networks).items():
+        for value, measure, carrier, key in part.measured():
+            if peak := float(np.max(np.abs(value), where=np.isfinite(value), initial=0.0)):
+                unit = (
+                    scaled.scales.get(carrier, 1.0) ** measure.flow
+                    * part.activity_scale(scaled.scales) ** measure.activity
+                )
+                kind = "price" if measure.money else "flow" if measure.flow == 1 and not measure.activity else ""
+                found.get(kind, []).append((peak * unit, ".".join((label, *key))))
+    pairs = [(max(values), min(values)) for values in found.values() if len(values) > 1]
+    spreads = [
+        f"{large[1]} is {large[0] / small[0]:.0e} times {small[1]}"
+        for large, small in pairs
+        if large[0] > 1e3 * small[0]
+    ]
+    if not spreads:
+        return "Nothing in the model is out of proportion. Try another solver."
+    return f"Out of proportion: {', and '.join(spreads)}. Bring them nearer, or drop a limit that stands for none."
+
+
 def runaway_flows(assembly: Assembly, threshold: float) -> list[str]:
-    """List the components with a value over `threshold` times its carrier's typical flow."""
-    owners = (
-        owner
-        for (owner, name), variable in assembly.horizon.variables.items()
-        if name not in ("level", "capacity") and np.max(np.abs(variable.value)) > threshold
-    )
-    return list(dict.fromkeys(owners))
+    """List the components that reach a limit of over `threshold` times every load, and their carrier's typical flow."""
+    scaled, found = assembly.scaled, []
+    for label, block in assembly.blocks.items():
+        for carrier, flow in block.flows.items():
+            if isinstance(flow, cp.Expression):
+                typical = max(scaled.scales[carrier], scaled.largest_load) / scaled.scales[carrier]
+                found += [label] if np.max(np.abs(flow.value)) > threshold * typical else []
+    return list(dict.fromkeys(found))

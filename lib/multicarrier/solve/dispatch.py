@@ -1,16 +1,21 @@
 """The way in: from a system to its result."""
 
+from dataclasses import replace
+
 import xarray as xr
 
-from multicarrier.errors import InputError
+from multicarrier.errors import InputError, Interrupted
 from multicarrier.model.system import System
-from multicarrier.solve.forecast import Forecast
+from multicarrier.solve.extend import Extend
 from multicarrier.solve.optimise import optimise, warn_if_suspect
-from multicarrier.solve.plant import Plant
 from multicarrier.solve.result import to_dataset
 from multicarrier.solve.rolling import roll
+from multicarrier.solve.rolling.forecast import Forecast
+from multicarrier.solve.rolling.plant import Plant
 from multicarrier.solve.scaling import scale
 from multicarrier.solve.solvers import Options
+from multicarrier.solve.typical_design import design_on_typical_days
+from multicarrier.solve.watch import calling
 
 
 def solve(
@@ -23,6 +28,8 @@ def solve(
     gap: float = 1e-6,
     time_limit: float | None = None,
     tie_break: bool = False,
+    typical: int | None = None,
+    extend: Extend | None = None,
 ) -> xr.Dataset:
     """Find the cheapest operation of a system, and its sizes where they have a price.
 
@@ -31,20 +38,41 @@ def solve(
         forecast: what a window expects of its later steps: a DataFrame that stands for columns of the series,
             or `persistence(lag)`. The default is the truth.
         plant: a function that turns each planned step into what the converters and stores really do.
-        solver: any installed CVXPY solver. The default suits the problem's class.
+        solver: the installed CVXPY solver to try first. The default suits the problem.
         gap: the relative gap to the lower bound at which a search over on/off decisions or part-load curves stops.
-        time_limit: seconds after which such a search returns its best answer so far.
+        time_limit: seconds for the whole call. A search then returns its best answer so far.
         tie_break: among equally cheap operations, return the smoothest, which is the same for every solver.
+        typical: choose the sizes on this many typical days, then operate the whole horizon with them.
+        extend: a function of `flows`, `levels` and `sizes`, by label, that returns further CVXPY constraints.
 
     Raises:
-        InputError, Infeasible, Unbounded, SolverFailure
+        InputError, Infeasible, Unbounded, SolverFailure; and on Ctrl-C `Interrupted`, with the best result so far.
     """
     if not isinstance(system, System):
         raise InputError(f"solve takes a System, not {type(system).__name__}. Read a model file with mc.load first.")
     if window is None and (forecast is not None or plant is not None):
         raise InputError("forecast and plant belong to a rolling horizon. Give a window too.")
-    scaled, options = scale(system.resolved), Options(solver, gap, time_limit, tie_break)
-    optimum = optimise(scaled, options) if window is None else roll(system, scaled, window, options, forecast, plant)
-    warn_if_suspect(optimum)
-    result = to_dataset(optimum)
-    return result if window is None else result.assign_attrs(window=int(window))
+    if extend is not None and not callable(extend):
+        raise InputError(f"extend: expected a function of flows, levels and sizes, not {type(extend).__name__}.")
+    if typical is not None and (window is not None or extend is not None):
+        other = "window" if extend is None else "extend"
+        raise InputError(f"typical: this cannot go with {other}. Size on typical days first, then give those sizes.")
+    options = Options(solver, gap, time_limit, tie_break)
+    with calling(time_limit, system.currency, shown=window is None) as call:
+        scaled, estimate = scale(system.resolved, extend), None
+        if typical is not None:
+            optimum, estimate = design_on_typical_days(system, typical, replace(options, time_limit=None))
+        elif window is not None:
+            optimum = roll(system, scaled, window, options, forecast, plant)
+        else:
+            optimum = optimise(scaled, replace(options, time_limit=None))
+        warn_if_suspect(optimum)
+        result = to_dataset(optimum)
+    if estimate is not None:
+        result["estimated_cost"] = ((), estimate.cost, {"units": system.currency})
+        result.attrs["typical_days"] = estimate.days
+    if window is not None:
+        result.attrs["window"] = int(window)
+    if call.interrupted:
+        raise Interrupted(result)
+    return result

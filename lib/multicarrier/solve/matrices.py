@@ -1,7 +1,9 @@
 """Linear and quadratic problems as matrices, in solvers that keep their work from one solve to the next."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
 
 import highspy
 import numpy as np
@@ -10,11 +12,15 @@ import scipy.sparse as sparse
 
 STATUSES = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], dtype=object)
 DEVEX = 1
+FAR_LIMIT = 1e5  # in multiples of a carrier's typical flow
 
 
 @dataclass
 class Matrices:
-    """Minimise ½ xᵀPx + cᵀx with lower ≤ x ≤ upper, Ax = b where `equal`, and Ax ≥ b elsewhere."""
+    """Minimise ½ xᵀPx + cᵀx with lower ≤ x ≤ upper, Ax = b where `equal`, and Ax ≥ b elsewhere. P is diagonal.
+
+    Neighbouring rows or columns with one number in `row_group` or `column_group` are one thing at several steps.
+    """
 
     P: sparse.csc_matrix
     c: np.ndarray
@@ -23,11 +29,97 @@ class Matrices:
     equal: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+    integer: np.ndarray = field(default_factory=lambda: np.empty(0, bool))
+    row_group: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    column_group: np.ndarray = field(default_factory=lambda: np.empty(0, int))
 
-    def part(self, rows: np.ndarray, columns: np.ndarray) -> "Matrices":
+    def __post_init__(self) -> None:
+        # What is added to a problem is continuous, and one group.
+        self.integer = _padded(self.integer, len(self.c), False)
+        self.row_group = _padded(self.row_group, len(self.b), -1)
+        self.column_group = _padded(self.column_group, len(self.c), -1)
+
+    def part(self, rows: np.ndarray | slice, columns: np.ndarray | slice) -> "Matrices":
         """Return the problem made of these rows and columns only."""
-        P, A = self.P[columns][:, columns], self.A[rows][:, columns]
-        return Matrices(P, self.c[columns], A, self.b[rows], self.equal[rows], self.lower[columns], self.upper[columns])
+        return Matrices(
+            self.P[columns][:, columns], self.c[columns], self.A[rows][:, columns], self.b[rows], self.equal[rows],
+            self.lower[columns], self.upper[columns], self.integer[columns],
+            self.row_group[rows], self.column_group[columns],
+        )  # fmt: skip
+
+    def with_rows(self, A: Any, b: np.ndarray, equal: bool = False) -> "Matrices":
+        A, kinds = sparse.vstack([self.A, sparse.csr_matrix(A)], format="csc"), np.full(len(b), equal)
+        return replace(self, A=A, b=np.r_[self.b, b], equal=np.r_[self.equal, kinds])
+
+    def with_cost(self, c: np.ndarray) -> "Matrices":
+        return replace(self, c=c, P=sparse.csc_matrix(self.P.shape))
+
+    def relaxed(self) -> "Matrices":
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def held(self, columns: np.ndarray, x: np.ndarray) -> "Matrices":
+        """Return the problem in which the `columns`, a mask, stay at their values in `x`."""
+        lower, upper = np.where(columns, x, self.lower), np.where(columns, x, self.upper)
+        return replace(self, lower=lower, upper=upper, integer=self.integer & ~columns)
+
+    def cost(self, x: np.ndarray) -> float:
+        return float((self.c + self.curvature * x / 2) @ x)
+
+    @property
+    def forced(self) -> np.ndarray:
+        """The flow that each row demands."""
+        return np.where(self.equal, np.abs(self.b), np.maximum(self.b, 0.0))
+
+    @cached_property
+    def curvature(self) -> np.ndarray:
+        return self.P.diagonal()
+
+    @cached_property
+    def transposed(self) -> sparse.csr_matrix:
+        return self.A.T
+
+    @cached_property
+    def is_integer(self) -> bool:
+        return bool(self.integer.any())
+
+    def row_peaks(self, values: np.ndarray) -> np.ndarray:
+        """Return for each row the largest of its group's values."""
+        return _peaks(values, self.row_group)
+
+    def column_peaks(self, values: np.ndarray) -> np.ndarray:
+        return _peaks(values, self.column_group)
+
+    @cached_property
+    def magnitudes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The peaks of the problem's loads and limits, and those of its prices."""
+        limits = np.abs([self.lower, self.upper])
+        limits = np.where((limits < np.inf) & (self.lower < self.upper), limits, 0.0).max(axis=0)
+        flows = np.r_[self.row_peaks(self.forced), self.column_peaks(limits)]
+        prices = self.column_peaks(np.abs(self.c) + self.curvature)
+        return flows[flows > 0], prices[prices > 0]
+
+    @cached_property
+    def least(self) -> tuple[float, float]:
+        """The smallest flow and the smallest price that mean something in this problem."""
+        flows, prices = self.magnitudes
+        return max(flows.min(initial=1.0), 1e-7), max(prices.min(initial=np.inf), 1e-12) if len(prices) else 1.0
+
+
+def _padded(values: np.ndarray, length: int, filler: Any) -> np.ndarray:
+    return values if len(values) == length else np.r_[values, np.full(length - len(values), filler)]
+
+
+def _peaks(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    if not len(values):
+        return values
+    is_first = np.ones(len(groups), dtype=bool)
+    is_first[1:] = groups[1:] != groups[:-1]
+    return np.maximum.reduceat(values, np.flatnonzero(is_first))[np.cumsum(is_first) - 1]
+
+
+def near(limits: np.ndarray) -> np.ndarray:
+    """Set far limits aside, since they cost a solver its accuracy. The check holds the answer to them."""
+    return np.where(np.abs(limits) > FAR_LIMIT, np.copysign(np.inf, limits), limits)
 
 
 class Simplex:
@@ -38,16 +130,17 @@ class Simplex:
     def __init__(self, data: Matrices) -> None:
         self.highs = highspy.Highs()
         self.highs.setOptionValue("output_flag", False)
+        self.highs.setOptionValue("small_matrix_value", 1e-12)
         self.rows, self.columns = (np.arange(count, dtype=np.int32) for count in data.A.shape)
         self.devex = False
         self._load(data)
 
     def _load(self, data: Matrices) -> None:
-        A, continuous = data.A, np.zeros(len(data.c), dtype=np.int32)
+        A = data.A
         self.highs.passModel(
             len(data.c), len(data.b), A.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0,
             data.c, data.lower, data.upper, data.b, np.where(data.equal, data.b, np.inf),
-            A.indptr, A.indices, A.data, continuous,
+            A.indptr, A.indices, A.data, data.integer.astype(np.int32),
         )  # fmt: skip
 
     def update(self, data: Matrices, changed: Collection[str]) -> None:

@@ -1,129 +1,118 @@
-"""Optimise one horizon: solve, confirm the stand-ins for large limits, fix the integers and settle ties."""
+"""Optimise one horizon: solve within a proven reach, then settle ties."""
 
+import math
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from multicarrier.errors import ModelWarning
 from multicarrier.model.horizon import Horizon, VariableKey
 from multicarrier.solve import diagnose
-from multicarrier.solve.assemble import Assembly, Balance, assemble
-from multicarrier.solve.part_load.refine import Proof, refine
+from multicarrier.solve.assemble import Assembly, Balance
+from multicarrier.solve.backends import Answer
+from multicarrier.solve.part_load.refine import refine_compiled
+from multicarrier.solve.reach import Attempt, Reached, solve_within_reach
 from multicarrier.solve.scaling import Scaled
-from multicarrier.solve.solvers import Options, choose_solver, failure, proven_bound, run
+from multicarrier.solve.solvers import Options, choose_solver, minimise
 from multicarrier.solve.ties import break_ties
+from multicarrier.solve.watch import relative_gap, watch, within
 
-STRETCHES = (1.0, 1e3, 1e6)
-NOISE = 1e-6  # of a typical flow
+NOISE = 1e-6  # of a flow's own size
+ROUGH_GAP = 0.2
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """An assembly whose variables hold a solution. `lower_bound` is in the system's currency."""
+    """An assembly whose variables hold a solution. `lower_bound` is in the system's currency.
+
+    `breach` is the worst that the check found, and `guessed` names the switched components that lack a limit.
+    """
 
     assembly: Assembly
     prices: Mapping[Balance, np.ndarray]
     solver: str
     lower_bound: float | None = None
     status: str = "optimal"
+    breach: float = 0.0
+    guessed: tuple[str, ...] = ()
 
 
 def optimise(
-    scaled: Scaled, options: Options, steps: np.ndarray | None = None, state: Mapping[VariableKey, float] | None = None
-) -> Optimum:
-    """Find the optimum over all steps, or over the window `steps` from `state`."""
-    make_horizon = partial(Horizon, scaled.system.axis, steps, state)
-    if any(vars(component).get("part_load") for component in scaled.system.components.values()):
-        return _optimise_on_curves(scaled, options, make_horizon)
-    assembly, solver, status = solve_with_true_limits(scaled, options, make_horizon)
-    bound = proven_bound(assembly.problem, solver)
-    lower_bound = None if bound is None else bound * assembly.money
-
-    if assembly.horizon.switches:  # prices exist only once the on/off decisions are fixed
-        fixed = {key: np.round(switch.value) + 0.0 for key, switch in assembly.horizon.switches.items()}
-        assembly = assemble(scaled, make_horizon(fixed=fixed, stretch=assembly.horizon.stretch))
-        if (outcome := run(assembly.problem, choose_solver(assembly.problem))) != "optimal":
-            raise failure(solver, f"{outcome} once its on/off decisions are rounded")
-    optimum = Optimum(assembly, assembly.prices(), solver, lower_bound, status)
-    if options.tie_break or wasteful_steps(assembly) or _has_free_size(assembly):
-        break_ties(assembly, unique=options.tie_break)
-    return optimum
-
-
-def _optimise_on_curves(scaled: Scaled, options: Options, make_horizon: partial[Horizon]) -> Optimum:
-    proofs: list[Proof] = []
-
-    def attempt(assembly: Assembly, solver: str, options: Options) -> str:
-        proofs.append(refine(assembly.problem, assembly.bends, solver, options, list(assembly.balances.values())))
-        return proofs[-1].status
-
-    assembly, solver, status = solve_with_true_limits(scaled, options, make_horizon, attempt)
-    prices, bound = assembly.prices(), proofs[-1].bound
-    if options.tie_break or wasteful_steps(assembly):
-        # Ties are settled among the flows that leave every switch and every curved unit where it is.
-        fixed = {key: np.round(switch.value) + 0.0 for key, switch in assembly.horizon.switches.items()}
-        solved, assembly = assembly, assemble(scaled, make_horizon(fixed=fixed, stretch=assembly.horizon.stretch))
-        for key, variable in assembly.horizon.variables.items():
-            variable.save_value(solved.horizon.variables[key].value)
-        for block in assembly.blocks.values():
-            if block.bend:
-                block.constraints += [variable == variable.value for variable in (block.bend.load, *block.bend.shares)]
-        break_ties(assembly, unique=options.tie_break)
-    return Optimum(assembly, prices, solver, None if bound is None else bound * assembly.money, status)
-
-
-def _run_once(assembly: Assembly, solver: str, options: Options) -> str:
-    return run(assembly.problem, solver, options)
-
-
-def solve_with_true_limits(
     scaled: Scaled,
     options: Options,
-    make_horizon: partial[Horizon],
-    attempt: Callable[[Assembly, str, Options], str] = _run_once,
-) -> tuple[Assembly, str, str]:
-    """Solve with stand-ins for large limits, and again with larger ones for as long as they decide the outcome."""
-    first: Assembly | None = None
-    for stretch in STRETCHES:
-        assembly = assemble(scaled, make_horizon(stretch=stretch))
-        first = first or assembly
+    steps: np.ndarray | None = None,
+    state: Mapping[VariableKey, Any] | None = None,
+    shown: bool = True,
+    **horizon: Any,
+) -> Optimum:
+    """Find the optimum over all steps, or over the window `steps` from `state`.
+
+    Unless `shown`, its cost is not the user's own, so progress and Ctrl-C pass it over.
+    """
+
+    def attempt(assembly: Assembly, rough: bool = False) -> Answer:
+        with within(money=assembly.money if steps is None and shown else None):
+            return solve_assembly(assembly, replace(options, gap=max(options.gap, ROUGH_GAP)) if rough else options)
+
+    with within(options.time_limit):
+        found = solve_or_explain(scaled, partial(Horizon, scaled.system.axis, steps, state, **horizon), attempt)
+        assembly, answer = found.assembly, found.answer
+        prices, compiled = assembly.prices(), assembly.compiled
+        if options.tie_break or wasteful_steps(assembly) or _has_free_size(assembly):
+            break_ties(assembly, unique=options.tie_break and answer.status == "optimal")
+    bound = (answer.bound + compiled.constant) * assembly.money if math.isfinite(answer.bound) else None
+    return Optimum(assembly, prices, answer.solver, bound, answer.status, compiled.breach, found.guessed)
+
+
+def solve_assembly(assembly: Assembly, options: Options) -> Answer:
+    """Solve, and give the assembly's variables and balances their values if there is an answer."""
+    compiled = assembly.compiled
+    if assembly.bends:
         solver = choose_solver(assembly.problem, options.solver)
-        status = attempt(assembly, solver, options)
-        if status in ("optimal", "stopped"):
-            if not assembly.broken_stand_ins():
-                return assembly, solver, status
-        elif not any(stand_in.cut_short or "unbounded" in status for stand_in in assembly.horizon.stand_ins):
-            break
+        answer = refine_compiled(compiled, assembly.bends, solver, options.gap)
     else:
-        if not any(stand_in.cut_short for stand_in in assembly.horizon.stand_ins):
-            # Only the huge limits keep the cost finite, so they are meant, or they hide a mistake.
-            assembly = assemble(scaled, make_horizon(stretch=np.inf))
-            solver = choose_solver(assembly.problem, options.solver)
-            if (status := attempt(assembly, solver, options)) in ("optimal", "stopped"):
-                return assembly, solver, status
-    assert first is not None
-    raise diagnose.explain(first, solver, "unbounded" if status in ("optimal", "stopped") else status, options)
+        answer = minimise(compiled.data, options)
+    if compiled.take(answer):
+        assembly.unpack()
+    return answer
+
+
+def solve_or_explain(scaled: Scaled, make_horizon: Callable[..., Horizon], attempt: Attempt) -> Reached:
+    found = solve_within_reach(scaled, make_horizon, attempt)
+    if found.answer.x is None:
+        raise diagnose.explain(found.assembly, replace(found.answer, solver=found.answer.solver or "HIGHS"))
+    return found
 
 
 def _has_free_size(assembly: Assembly) -> bool:
-    """Tell whether something was built at no cost, and so may be larger than it need be."""
-    sized = (block for block in assembly.blocks.values() if any(size.value > NOISE for size in block.sizes.values()))
-    return any(block.fixed_cost.value == 0 for block in sized)
+    """Tell whether something was built at no price for its size, and so may be larger than it need be."""
+    compiled = assembly.compiled
+    sizes = (compiled.columns(size) for block in assembly.blocks.values() for size in block.sizes.values())
+    return any(compiled.x[size].any() and not compiled.data.c[size].any() for size in sizes)
+
+
+def runs_both_ways(one_way: Any, other_way: Any) -> Any:
+    """Tell at which steps two opposed flows both run, by more than noise on their own size."""
+    size = min(1.0, max(np.max(one_way), np.max(other_way), 1e-3))
+    return np.minimum(one_way, other_way) > NOISE * size
 
 
 def wasteful_steps(assembly: Assembly) -> dict[str, np.ndarray]:
     """Return the steps at which each lossy store or port runs in both directions at once."""
     opposed = {label: block.opposed for label, block in assembly.blocks.items() if block.opposed}
-    steps = {label: np.flatnonzero(np.minimum(a.value, b.value) > NOISE) for label, (a, b) in opposed.items()}
+    steps = {label: np.flatnonzero(runs_both_ways(a.value, b.value)) for label, (a, b) in opposed.items()}
     return {label: found for label, found in steps.items() if len(found)}
 
 
 def warn_if_suspect(optimum: Optimum) -> None:
     assembly, messages = optimum.assembly, []
     system = assembly.scaled.system
+    for label, component in (system.components | system.networks).items():
+        messages += [f"{label}: {doubt}" for doubt in component.doubts(system.axis)]
     for label, steps in wasteful_steps(assembly).items():
         is_store = label in system.components
         action = "charges and discharges" if is_store else "injects and extracts"
@@ -135,10 +124,17 @@ def warn_if_suspect(optimum: Optimum) -> None:
             f"Flows through {', '.join(huge)} are over a million times the size of the rest. "
             "If a huge limit stands for 'no limit', the model is unbounded: check their prices."
         )
+    if optimum.guessed:
+        messages.append(
+            f"The switch of {', '.join(optimum.guessed)} needs a limit, and none could be derived from the system. "
+            "The optimum depends on the one that stood in. Give it a real limit."
+        )
     if optimum.status == "stopped":
-        message = "The search stopped at its time limit"
-        if optimum.lower_bound is not None and (cost := assembly.objective.value * assembly.money):
-            message += f", with a gap of {100 * max(cost - optimum.lower_bound, 0) / abs(cost):.2g} %"
-        messages.append(f"{message}. Compare total_cost with lower_bound.")
+        message = "The search was interrupted" if watch().call.interrupted else "The search stopped at its time limit"
+        if optimum.lower_bound is None:
+            messages.append(f"{message}, before it had a lower bound.")
+        else:
+            gap = relative_gap(assembly.objective.value * assembly.money, optimum.lower_bound)
+            messages.append(f"{message}, with a gap of {100 * gap:.2g} %. Compare total_cost with lower_bound.")
     for message in messages:
         warnings.warn(message, ModelWarning, stacklevel=3)

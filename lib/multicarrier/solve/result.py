@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multicarrier.model.time import Axis
 from multicarrier.model.units import ratio, times_hours
 from multicarrier.solve.assemble import Assembly, value_of
+from multicarrier.solve.extend import size_label
 from multicarrier.solve.optimise import Optimum
+from multicarrier.solve.watch import relative_gap
 
 RESULT_FORMAT = 1
 VERSION = version("multicarrier")
+
+Labelled = dict[str, tuple[Any, str]]  # values with their units
 
 
 def provenance(solver: str) -> dict[str, Any]:
@@ -36,7 +39,7 @@ def to_dataset(optimum: Optimum) -> xr.Dataset:
     system, scales, money = assembly.scaled.system, assembly.scaled.scales, assembly.scaled.money
     axis, units, currency = system.axis, system.carriers, system.currency
 
-    flows, levels, sizes, on = {}, {}, {}, {}
+    flows, levels, sizes, on, linked = {}, {}, {}, {}, {}
     ports = []
     for label, block in assembly.blocks.items():
         kind = system.components[label].type if label in system.components else "network"
@@ -45,60 +48,91 @@ def to_dataset(optimum: Optimum) -> xr.Dataset:
             ports.append((*label.split("."), carrier, kind))
             if block.level is not None:
                 levels[label] = (block.level.value * scales[carrier], times_hours(units[carrier]))
+            if block.period_levels is not None:
+                linked[label] = (block.period_levels.value * scales[carrier], times_hours(units[carrier]))
         for carrier, size in block.sizes.items():
             unit = units[carrier] if block.level is None else times_hours(units[carrier])
-            sizes[label if len(block.sizes) == 1 else f"{label}.{carrier}"] = (size.value * scales[carrier], unit)
+            sizes[size_label(label, block, carrier)] = (size.value * scales[carrier], unit)
         if block.on is not None:
             on[label] = (np.round(block.on.value), "1")
     prices = {
         f"{hub}.{carrier}": (price * money / scales[carrier], ratio(currency, times_hours(units[carrier])))
         for (hub, carrier), price in optimum.prices.items()
     }
-    costs = {label: (cost, currency) for label, cost in _costs(assembly).items()}
+    costs, investments = _costs(assembly)
+    over_time = {"time": axis.steps}
+    entries: list[tuple[str, str, Mapping[str, tuple[Any, str]], dict[str, int]]] = [
+        ("flow", "port", flows, over_time),
+        ("level", "storage", levels, over_time),
+        ("price", "balance", prices, over_time),
+        ("on", "switched", on, over_time),
+        ("capacity", "sized", sizes, {}),
+        ("cost", "part", costs, {}),
+        ("investment", "part", investments, {}),
+    ]
+    if linked:
+        entries.append(("period_level", "linked", linked, {"period": len(axis.order or ())}))
+    if system.accounts:
+        totals, worth = _accounts(assembly, optimum.status == "rolling")
+        entries += [("total_price", "account", worth, {}), ("total", "account", totals, {})]
 
     variables: dict[str, Any] = {}
     coordinates: dict[str, Any] = {
         "time": time_coordinate(axis.index),
         "weight": ("time", axis.weights, {"units": "1"}),
     }
-    for name, dimension, entries, over in (
-        ("flow", "port", flows, axis),
-        ("level", "storage", levels, axis),
-        ("price", "balance", prices, axis),
-        ("on", "switched", on, axis),
-        ("capacity", "sized", sizes, None),
-        ("cost", "part", costs, None),
-    ):
-        variables[name] = _variable(dimension, entries, over)
-        coordinates[dimension] = np.array(list(entries), dtype=str)
-        if name not in ("on", "cost"):
-            coordinates[f"{dimension}_unit"] = (dimension, np.array([unit for _, unit in entries.values()], dtype=str))
+    for name, dimension, values, over in entries:
+        variables[name] = _variable(dimension, values, over)
+        coordinates[dimension] = np.array(list(values), dtype=str)
+        if dimension not in ("switched", "part"):
+            coordinates[f"{dimension}_unit"] = (dimension, np.array([unit for _, unit in values.values()], dtype=str))
     for name, labels in zip(("hub", "component", "carrier", "kind"), zip(*ports, strict=True), strict=True):
         coordinates[name] = ("port", np.array(labels, dtype=str))
+    if axis.order is not None:
+        coordinates["order"] = ("period", np.array(axis.order, dtype=np.int32))
 
     total_cost = float(sum(cost for cost, _ in costs.values()))
     variables["total_cost"] = ((), total_cost, {"units": currency})
     if optimum.lower_bound is not None:
         variables["lower_bound"] = ((), min(optimum.lower_bound, total_cost), {"units": currency})
+        variables["gap"] = ((), relative_gap(total_cost, optimum.lower_bound), {"units": "1"})
+    variables["breach"] = ((), optimum.breach, {"units": "1"})
     attributes = provenance(optimum.solver) | {"status": optimum.status, "step_hours": axis.hours}
     return xr.Dataset(variables, coordinates, attributes)
 
 
-def _costs(assembly: Assembly) -> dict[str, float]:
-    """Return each component's cost: Σ weight × h × cost rate + fixed cost."""
-    system = assembly.scaled.system
-    hours = system.axis.weights * system.axis.hours
-    blocks = {label: assembly.blocks[label] for label in system.components}
-    return {
-        label: assembly.scaled.money * float(np.sum(hours * value_of(block.cost_rate)) + value_of(block.fixed_cost))
-        for label, block in blocks.items()
-    }
+def _costs(assembly: Assembly) -> tuple[Labelled, Labelled]:
+    """Return each part's cost, Σ weight × h × cost rate + peak cost + investment, and the investment alone."""
+    system, money = assembly.scaled.system, assembly.scaled.money
+    hours, costs, investments = system.axis.weights * system.axis.hours, {}, {}
+    sized = [name for name, network in system.networks.items() if network.sized_carriers]
+    for label in (*system.components, *sized, *(name for name, account in system.accounts.items() if account.price)):
+        block = assembly.blocks[label]
+        investment = float(value_of(block.fixed_cost))
+        operation = float(np.sum(hours * value_of(block.cost_rate)) + value_of(block.peak_cost))
+        costs[label] = (money * (operation + investment), system.currency)
+        investments[label] = (money * investment, system.currency)
+    return costs, investments
 
 
-def _variable(dimension: str, entries: Mapping[str, tuple[Any, str]], axis: Axis | None) -> xr.Variable:
+def _accounts(assembly: Assembly, rolled: bool) -> tuple[Labelled, Labelled]:
+    """Return each account's total, and what one more unit of its max would save."""
+    system, totals, worth = assembly.scaled.system, {}, {}
+    for name, ledger in assembly.ledgers.items():
+        account, saving = system.accounts[name], 0.0
+        if "max" in ledger.limits and not rolled:
+            compiled = assembly.compiled
+            duals = {side: compiled.y[compiled.rows(row)].item() for side, row in ledger.limits.items()}
+            saving = np.maximum(duals["max"] - duals.get("min", 0.0), 0.0) * assembly.money / ledger.unit
+        totals[name] = (float(ledger.total.value), account.unit)
+        worth[name] = (saving, account.unit_of(("price",), system.currency, ""))
+    return totals, worth
+
+
+def _variable(dimension: str, entries: Mapping[str, tuple[Any, str]], over: Mapping[str, int]) -> xr.Variable:
     """Stack labelled values. Where their units differ, `units` lists them all and a coordinate tells them apart."""
-    values = np.empty((axis.steps, len(entries)) if axis else len(entries))
+    values = np.empty((*over.values(), len(entries)))
     for position, (value, _) in enumerate(entries.values()):
         values[..., position] = value
     units = ", ".join(dict.fromkeys(unit for _, unit in entries.values())) or "1"
-    return xr.Variable(("time", dimension) if axis else dimension, values + 0.0, {"units": units})
+    return xr.Variable((*over, dimension), values + 0.0, {"units": units})

@@ -8,19 +8,26 @@ from statistics import median_low
 import numpy as np
 
 from multicarrier.model.component import Part
+from multicarrier.model.exchange import Load
 from multicarrier.model.system import Resolved
+from multicarrier.solve.extend import Extend
 
 
 @dataclass(frozen=True)
 class Scaled:
-    """A system whose flows are multiples of `scales[carrier]` and whose costs are multiples of `money`."""
+    """A system whose flows are multiples of `scales[carrier]` and whose costs are multiples of `money`.
+
+    Its accounts stay in the user's units.
+    """
 
     system: Resolved
     scales: dict[str, float]
     money: float
+    largest_load: float = 0.0  # of any carrier, in its own unit
+    extend: Extend | None = None
 
 
-def scale(system: Resolved) -> Scaled:
+def scale(system: Resolved, extend: Extend | None = None) -> Scaled:
     parts: list[Part] = [*system.components.values(), *system.networks.values()]
     scales = _carrier_scales(parts, list(system.carriers))
     prices = [
@@ -33,7 +40,8 @@ def scale(system: Resolved) -> Scaled:
     money = _power_of_ten(median_low(prices)) if prices else 1.0
     components = {label: component.scaled(scales, money) for label, component in system.components.items()}
     networks = {name: network.scaled(scales, money) for name, network in system.networks.items()}
-    return Scaled(replace(system, components=components, networks=networks), scales, money)
+    largest_load = max((_peak(part.flow) for part in parts if isinstance(part, Load)), default=0.0)
+    return Scaled(replace(system, components=components, networks=networks), scales, money, largest_load, extend)
 
 
 def _carrier_scales(parts: list[Part], carriers: list[str]) -> dict[str, float]:

@@ -1,23 +1,24 @@
-"""Choose a solver, and run it with settings that make solvers agree."""
+"""Choose a solver for a problem, and have its answer checked."""
 
 import math
-import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
 
 import cvxpy as cp
-from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS, INSTALLED_SOLVERS
+from cvxpy.reductions.solution import Solution
+from cvxpy.reductions.solvers.defines import INSTALLED_SOLVERS
 
 from multicarrier.errors import InputError, SolverFailure, suggest
+from multicarrier.solve.backends import OUT_OF_TIME, Answer, Run
+from multicarrier.solve.compiled import Compiled
+from multicarrier.solve.continuous import settle
+from multicarrier.solve.integer import search
+from multicarrier.solve.matrices import Matrices
+from multicarrier.solve.watch import watch, within
 
-ACCURATE: dict[str, dict[str, Any]] = {
-    "CLARABEL": {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10, "reduced_tol_gap_rel": 1e-7,
-                 "reduced_tol_gap_abs": 1e-7, "reduced_tol_feas": 1e-7},
-    "PIQP": {"eps_abs": 1e-9, "eps_rel": 1e-10},
-    "OSQP": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 500_000},
-    "SCS": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 500_000},
-}  # fmt: skip
+# The solvers whose search we can hold to a gap and read a bound from.
+SEARCHERS = {"HIGHS": ("linear",), "SCIPY": ("linear",), "SCIP": ("linear", "quadratic")}
+LINEAR_ONLY = ("SCIPY", "GLPK", "GLPK_MI", "CBC", "GLOP", "PDLP")
 
 
 @dataclass(frozen=True)
@@ -41,67 +42,47 @@ class Options:
 
 def choose_solver(problem: cp.Problem, wanted: str | None = None) -> str:
     """Return HiGHS for a linear problem, Clarabel for a quadratic one, and SCIP for a quadratic one with integers."""
-    integer = problem.is_mixed_integer()
-    default = "HIGHS" if problem.objective.expr.is_affine() else "SCIP" if integer else "CLARABEL"
-    if wanted is not None and integer and wanted.upper() not in INSTALLED_MI_SOLVERS:
-        raise InputError(f"solver: {wanted} cannot make this system's on/off decisions. Use {default}, the default.")
-    return default if wanted is None else wanted.upper()
+    return _chosen(not problem.objective.expr.is_pwl(), problem.is_mixed_integer(), wanted)
+
+
+def _chosen(quadratic: bool, integer: bool, wanted: str | None) -> str:
+    default = "HIGHS" if not quadratic else "SCIP" if integer else "CLARABEL"
+    name, kind = (wanted or default).upper(), "quadratic" if quadratic else "linear"
+    if integer and kind not in SEARCHERS.get(name, ()):
+        prices = " at quadratic prices" if name in SEARCHERS else ""
+        raise InputError(f"solver: {wanted} cannot make this system's on/off decisions{prices}. Use {default}.")
+    if quadratic and name in LINEAR_ONLY:
+        raise InputError(f"solver: {wanted} cannot take this system's quadratic prices. Use {default}.")
+    return name
+
+
+def minimise(data: Matrices, options: Options) -> Answer:
+    """Return a checked answer, or the reason for having none."""
+    solver = _chosen(bool(data.P.nnz), data.is_integer, options.solver)
+    return search(data, Run(solver, options.gap)) if data.is_integer else settle(data, solver)
 
 
 def run(problem: cp.Problem, solver: str, options: Options | None = None) -> str:
-    """Solve, and return 'optimal' or 'stopped' with a solution, or else the solver's reason for having none."""
-    options = options or Options()
-    integer = problem.is_mixed_integer()
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # CVXPY's advice; the status says the same
-            problem.solve(solver=solver, **_settings(solver, integer, options))
-    except (cp.SolverError, ValueError) as error:
-        return f"failed ({str(error).split('. Try')[0]})"
-    if problem.status == cp.OPTIMAL or (problem.status == cp.OPTIMAL_INACCURATE and solver == "CLARABEL"):
-        return "optimal"
-    if integer and problem.status in (cp.USER_LIMIT, cp.OPTIMAL_INACCURATE):
-        if solver == "SCIP" and problem.solver_stats.extra_stats["model"].getStatus() == "gaplimit":
-            return "optimal"
-        has_incumbent = solver != "HIGHS" or problem.solver_stats.extra_stats.primal_solution_status == 2
-        return "stopped" if has_incumbent else cp.USER_LIMIT
-    return str(problem.status)
-
-
-def _settings(solver: str, integer: bool, options: Options) -> dict[str, Any]:
-    settings = dict(ACCURATE.get(solver, {}))
-    if solver == "HIGHS" and integer:
-        settings |= {"mip_rel_gap": options.gap, "mip_abs_gap": 1e-9, "mip_feasibility_tolerance": 1e-9}
-    if solver == "SCIP":
-        settings["scip_params"] = {"limits/gap": options.gap, "numerics/feastol": 1e-8}
-    if options.time_limit is not None:
-        if solver == "SCIP":
-            settings["scip_params"]["limits/time"] = options.time_limit
-        elif solver in ("HIGHS", "CLARABEL", "OSQP"):
-            settings["time_limit"] = float(options.time_limit)
-        else:
-            raise InputError(f"time_limit: this cannot be passed to {solver}. Leave the choice of solver open.")
-    return settings
+    """Solve a CVXPY problem, and return 'optimal' or 'stopped' with a solution, or else the reason for having none."""
+    options, compiled = replace(options or Options(), solver=solver), Compiled(problem)
+    with within(options.time_limit):
+        answer = minimise(compiled.data, options)
+    if compiled.take(answer):
+        values = {variable.id: compiled.value(variable) for variable in problem.variables()}
+        problem.unpack(Solution(cp.OPTIMAL, compiled.cost, values, {}, {"bound": answer.bound + compiled.constant}))
+        compiled.unpack_duals(problem.constraints)
+    return answer.status
 
 
 def proven_bound(problem: cp.Problem, solver: str) -> float | None:
-    """Return the solver's lower bound on a solved problem's objective, if it gives one."""
-    if not problem.is_mixed_integer():
-        return float(problem.value)
-    statistics = problem.solver_stats.extra_stats
-    if solver == "HIGHS":
-        gap = statistics.objective_function_value - statistics.mip_dual_bound
-    elif solver == "SCIP":
-        gap = statistics["model"].getObjVal() - statistics["model"].getDualbound()
-    else:
-        return None
-    return float(problem.solution.opt_val - gap) if math.isfinite(gap) else None
+    """Return the lower bound on the objective of a problem that `run` has solved, if one was proven."""
+    bound = problem.solution.attr["bound"]
+    return float(bound) if math.isfinite(bound) else None
 
 
-def failure(solver: str, status: str) -> SolverFailure:
-    if status == cp.USER_LIMIT:
-        return SolverFailure(f"{solver} reached its limit before it had an answer. Allow more time, or fewer steps.")
-    return SolverFailure(
-        f"{solver} gave no answer that can be trusted; it reports: {status}. "
-        "Look for values of very different sizes on one carrier, or try another solver."
-    )
+def failure(solver: str, status: str, advice: str = "") -> SolverFailure:
+    if status == OUT_OF_TIME:
+        if watch().call.interrupted:
+            raise KeyboardInterrupt
+        return SolverFailure(f"The time limit passed before {solver} had an answer. Allow more time, or fewer steps.")
+    return SolverFailure(f"No answer from {solver} or any other solver passed the check: {status}. {advice}".strip())

@@ -9,22 +9,23 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from tqdm import tqdm
 
 from multicarrier.errors import Infeasible, InputError, MulticarrierError, Unbounded
 from multicarrier.model.system import System
+from multicarrier.progress import progress
 from multicarrier.solve.dispatch import solve
 
 # For each dimension, its values. Values that are no numbers or texts come with labels: {"dry": frame, "wet": other}.
 Grid = Mapping[str, Iterable[Any] | Mapping[Any, Any]]
 Measures = xr.Dataset | Mapping[str, float]
+KEPT = ("total_cost", "cost", "investment", "capacity", "total", "total_price", "estimated_cost")
 
 
 def summary(result: xr.Dataset) -> xr.Dataset:
-    """Reduce a result to its costs, its sizes and the net energy through each port."""
+    """Reduce a result to its costs, sizes and accounts, and the net energy through each port."""
     energy = (result["flow"] * result["weight"]).sum("time") * result.attrs["step_hours"]
     energy.attrs = {"units": ", ".join(f"{unit} h" for unit in result["flow"].attrs["units"].split(", "))}
-    return result[["total_cost", "cost", "capacity"]].assign(energy=energy).drop_attrs(deep=False)
+    return result[[name for name in KEPT if name in result]].assign(energy=energy).drop_attrs(deep=False)
 
 
 def sweep(
@@ -56,7 +57,7 @@ def over_grid(evaluate: Callable[[dict[str, Any]], Measures], grid: Grid, part: 
     status = np.full(math.prod(shape), "", dtype="U10")
     designs = list(islice(enumerate(product(*axes.values())), first, None, parts))
     found = []
-    for position, labels in tqdm(designs, desc="Designs", unit="design", delay=2, disable=None, leave=False):
+    for position, labels in progress(designs, "Designs", unit="design"):
         named = dict(zip(axes, labels, strict=True))
         try:
             measures = evaluate({name: axes[name][label] for name, label in named.items()})

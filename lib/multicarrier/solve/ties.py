@@ -1,16 +1,21 @@
 """Choose among equally cheap operations on purpose, because solvers choose differently."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sparse
 
-from multicarrier.errors import SolverFailure
+from multicarrier.errors import ModelWarning, SolverFailure
 from multicarrier.solve.assemble import Assembly
-from multicarrier.solve.compiled import Compiled
-from multicarrier.solve.matrices import InteriorPoint, Matrices, Simplex
+from multicarrier.solve.backends import Run
+from multicarrier.solve.check import GAP, check, sizes_of, within_limits
+from multicarrier.solve.continuous import settle
+from multicarrier.solve.matrices import Matrices
+from multicarrier.solve.restate import ask_near
+from multicarrier.solve.watch import watch
 
-INDIFFERENT = 1e-9  # a smaller marginal cost is a tie
+INDIFFERENT = 1e-10  # of a variable's own prices: a smaller marginal cost is a tie
 
 
 def break_ties(assembly: Assembly, unique: bool) -> None:
@@ -18,48 +23,47 @@ def break_ties(assembly: Assembly, unique: bool) -> None:
 
     With `unique`, go on to the one such optimum whose variables have the least sum of squares.
     """
-    compiled = Compiled(assembly.problem)
-    data, variables = compiled.data, assembly.problem.variables()
-    solved, throughput = np.zeros((2, len(data.c)))
-    for variable in variables:
-        solved[compiled.columns(variable)] = np.ravel(variable.value, order="F")
+    compiled = assembly.compiled
+    whole, solved = compiled.data, compiled.x
+    # Whatever has a quadratic price is the same in every optimum. Switches and curved units stay where they are.
+    held, throughput = whole.integer | (whole.curvature > 0), np.zeros(len(solved))
     for block in assembly.blocks.values():
         for variable in (*(block.opposed or ()), *block.sizes.values()):
             throughput[compiled.columns(variable)] = 1
+        for variable in (block.bend.load, *block.bend.shares) if block.bend else ():
+            held[compiled.columns(variable)] = True
 
-    # Whatever has a quadratic price is the same in every optimum. The rest is a linear problem.
-    squared = data.P.diagonal() > 0
-    solved = np.clip(solved, data.lower, data.upper)
-    data = replace(data, lower=np.where(squared, solved, data.lower), upper=np.where(squared, solved, data.upper))
-    x: np.ndarray | None = None
-    for cost in (data.c, throughput):
-        x, data = _optimal_face(replace(data, c=cost))
+    data, x = whole.held(held, solved), None
+    for cost in (whole.c, throughput):
+        x, data = _optimal_face(data.with_cost(cost))
         if x is None:
             break
     if unique and x is not None:
         x = _least_squares(data)
-    if x is not None:
-        compiled.x = x
-        compiled.unpack(variables)
+    dearest = whole.cost(solved) + GAP * sizes_of(whole, solved).money
+    if x is not None and whole.cost(x) <= dearest and (verdict := check(whole, x)).feasible:
+        compiled.x, compiled.breach = x, verdict.breach
+        assembly.unpack()
+    elif unique and watch().left() <= 0:
+        warnings.warn("The optimum was found, but no time was left to break its ties.", ModelWarning, stacklevel=4)
     elif unique:
         raise SolverFailure("The optimum was found, but its ties could not be broken. Solve without tie_break.")
 
 
 def _optimal_face(data: Matrices) -> tuple[np.ndarray | None, Matrices]:
     """Return an optimum, and the set of all optima: whatever has a marginal cost must stay where it is."""
-    solver = Simplex(data)
-    if (x := solver.solve()) is None:
+    found = settle(data, "HIGHS")
+    if found.x is None or found.y is None:
         return None, data
-    reduced = solver.reduced_costs()
-    at_lower, at_upper = reduced > INDIFFERENT, reduced < -INDIFFERENT
-    lower = np.where(at_upper & np.isfinite(data.upper), data.upper, data.lower)
-    upper = np.where(at_lower & np.isfinite(data.lower), data.lower, data.upper)
-    return x, replace(data, lower=lower, upper=upper, equal=data.equal | (solver.marginals() > INDIFFERENT))
+    noise = INDIFFERENT * sizes_of(data, found.x, found.y).prices
+    priced = np.abs(data.c - data.transposed @ found.y) > noise
+    binding = found.y > INDIFFERENT * data.least[1]
+    return found.x, replace(data.held(priced, found.x), equal=data.equal | binding)
 
 
 def _least_squares(data: Matrices) -> np.ndarray | None:
     squares = replace(data, P=sparse.identity(len(data.c), format="csc"), c=np.zeros(len(data.c)))
-    for accuracy in (1e-11, 1e-9, 1e-7):
-        if (x := InteriorPoint(squares, accuracy).solve()) is not None:
-            return np.clip(x, data.lower, data.upper)
-    return None
+    for run in (Run("PIQP", strict=True), Run("PIQP")):
+        if (x := ask_near(squares, run).x) is not None and check(data, x := within_limits(data, x)).feasible:
+            return x
+    return settle(squares).x

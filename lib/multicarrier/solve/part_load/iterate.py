@@ -8,17 +8,18 @@ from typing import Literal
 
 import numpy as np
 import xarray as xr
-from tqdm import tqdm
 
 from multicarrier.errors import InputError, ModelWarning
 from multicarrier.model.horizon import Horizon
 from multicarrier.model.system import System
+from multicarrier.progress import progress
 from multicarrier.solve.assemble import Assembly, value_of
-from multicarrier.solve.optimise import Optimum, solve_with_true_limits, warn_if_suspect
+from multicarrier.solve.backends import Answer, Run
+from multicarrier.solve.optimise import Optimum, solve_or_explain, warn_if_suspect
 from multicarrier.solve.part_load.pieces import Continuous, Extension, Piece, Solution, Split, search
 from multicarrier.solve.result import to_dataset
 from multicarrier.solve.scaling import scale
-from multicarrier.solve.solvers import Options
+from multicarrier.solve.solvers import choose_solver
 
 IDLE = 1e-8  # a smaller load is none
 FAULTS = {
@@ -57,8 +58,9 @@ def iterate(
         raise InputError("No converter has a part_load curve, so there is nothing to iterate. Use solve.")
 
     scaled, run = scale(system.resolved), _Run(tolerance, max_passes, idle == "rated")
-    assembly, solver, _ = solve_with_true_limits(scaled, Options(), partial(Horizon, scaled.system.axis), run.attempt)
-    optimum = Optimum(assembly, assembly.prices(), solver, status="converged")
+    found = solve_or_explain(scaled, partial(Horizon, scaled.system.axis), run.attempt)
+    assembly, answer = found.assembly, found.answer
+    optimum = Optimum(assembly, assembly.prices(), answer.solver, None, "converged", answer.breach, found.guessed)
     warn_if_suspect(optimum)
     result = run.add_history(to_dataset(optimum), assembly)
     for outcome, fault in FAULTS.items():
@@ -96,8 +98,9 @@ class _Track:
                 extension.add(rows, unit.load, ratio)
         data, switches = extension.finished(), np.ones(len(piece.columns))
         if self.integer.any():
-            switched_on = replace(data, lower=np.where(piece.integer & ~self.integer, 1.0, data.lower))
-            if (found := search(switched_on, self.integer, self.solver, 1e-9, np.inf).x) is None:
+            lower = np.where(piece.integer & ~self.integer, 1.0, data.lower)
+            switched_on = replace(data, lower=lower, integer=self.integer)
+            if (found := search(piece, switched_on, Run(self.solver, 1e-9, lean=True)).x) is None:
                 return False
             switches = found
         if (solution := self.continuous.solve(data, switches)) is None:
@@ -137,26 +140,28 @@ class _Run:
     def __init__(self, tolerance: float, max_passes: int, reset_idle: bool) -> None:
         self.tolerance, self.max_passes, self.reset_idle = tolerance, max_passes, reset_idle
 
-    def attempt(self, assembly: Assembly, solver: str, _options: Options) -> str:
-        split = Split(assembly.problem, assembly.bends)
+    def attempt(self, assembly: Assembly, _rough: bool) -> Answer:
+        split, solver = Split(assembly.compiled, assembly.bends), choose_solver(assembly.problem)
         self.tracks = active = [_Track(piece, solver) for piece in split.pieces]
         self.flows: list[np.ndarray] = []
         self.costs: list[float] = []
         while active and len(self.flows) < self.max_passes:
             label = f"Iteration, pass {len(self.flows) + 1}"
-            for track in tqdm(active, desc=label, unit="piece", delay=2, disable=None, leave=False):
+            for track in progress(active, label, unit="piece"):
                 if not track.solve(self.reset_idle):
                     if not self.flows:
-                        return "infeasible or unbounded at full-load efficiencies, where the iteration starts"
+                        return Answer("infeasible or unbounded at full-load efficiencies, where the iteration starts")
                     track.outcome = "infeasible"
             if not (active := [track for track in active if track.outcome != "infeasible"]):
                 break
-            split.unpack([track.solution for track in self.tracks])
+            answer = split.joined([track.solution for track in self.tracks], "optimal", solver)
+            if not assembly.compiled.take(answer):
+                break
+            assembly.unpack()
             self.flows.append(_flows(assembly))
-            self.costs.append(split.compiled.cost * assembly.money)
+            self.costs.append(assembly.compiled.cost * assembly.money)
             active = [track for track in active if not track.is_finished(self.flows, self.tolerance)]
-        split.unpack_duals([track.solution for track in self.tracks], list(assembly.balances.values()))
-        return "optimal"
+        return answer
 
     def add_history(self, result: xr.Dataset, assembly: Assembly) -> xr.Dataset:
         passes, cycle_length = np.zeros((2, assembly.horizon.length), dtype=np.int32)

@@ -2,23 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
-import cvxpy as cp
 import highspy
 import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.csgraph import connected_components
 
 from multicarrier.model.part_load import Bend
+from multicarrier.solve import integer
+from multicarrier.solve.backends import FEASIBILITY, MOMENT, Answer, Run, ask
+from multicarrier.solve.check import check, within_limits
 from multicarrier.solve.compiled import Compiled
-from multicarrier.solve.matrices import InteriorPoint, Matrices, Simplex
-from multicarrier.solve.solvers import Options, proven_bound, run
-
-FEASIBILITY = 1e-9
-# HiGHS's own hunt for solutions takes most of its time, and the refinement hands it a good one.
-HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
-SWITCHED_OFF = ("mip_allow_restart", *(f"mip_heuristic_run_{name}" for name in HEURISTICS))
+from multicarrier.solve.continuous import is_proportionate, settle
+from multicarrier.solve.matrices import Matrices, Simplex
 
 
 @dataclass(frozen=True)
@@ -51,31 +49,17 @@ class Piece:
     rows: np.ndarray  # in the whole problem
     columns: np.ndarray
 
-    def cost(self, x: np.ndarray) -> float:
-        return float(x @ (self.data.P @ x) / 2 + self.data.c @ x)
+    @cached_property
+    def is_proportionate(self) -> bool:
+        return is_proportionate(self.data)
 
 
 class Split:
-    """A CVXPY problem as independent pieces. Whatever touches no curve is gathered in one of them."""
+    """A compiled problem as independent pieces. Whatever touches no curve is gathered in one of them."""
 
-    def __init__(self, problem: cp.Problem, bends: Sequence[Bend]) -> None:
-        # These rows always hold. They put each unit's variables in the problem, and in one piece at each step.
-        links = [sum(bend.shares, bend.load) + bend.on >= 0 for bend in bends]
-        problem = cp.Problem(problem.objective, [*problem.constraints, *links])
-        self.variables = problem.variables()
-        switches = [variable for variable in self.variables if variable.attributes["boolean"]]
-        # A stand-in keeps its switch's id, so the compiled problem answers to the original.
-        continuous = {id(switch): cp.Variable(switch.shape, var_id=switch.id, bounds=[0, 1]) for switch in switches}
-        parts = [part.tree_copy(continuous) for part in (problem.objective, *problem.constraints)]
-        self.compiled = Compiled(cp.Problem(parts[0], parts[1:]))
-        data = self.compiled.data
-        integer = np.zeros(len(data.c), dtype=bool)
-        for switch in switches:
-            integer[self.compiled.columns(switch)] = True
-        self.compiled.x = np.zeros(len(data.c))
-        self.constant = self.compiled.cost
-
-        places = [np.array([np.r_[self.compiled.columns(v)] for v in (b.load, b.on, *b.shares)]) for b in bends]
+    def __init__(self, compiled: Compiled, bends: Sequence[Bend]) -> None:
+        self.data = data = compiled.data
+        places = [np.array([np.r_[compiled.columns(v)] for v in (b.load, b.on, *b.shares)]) for b in bends]
         row_piece, column_piece = _label_pieces(data, np.concatenate([place[0] for place in places]))
         count = int(max(row_piece.max(), column_piece.max())) + 1
         rows, columns = _members(row_piece, count), _members(column_piece, count)
@@ -90,21 +74,18 @@ class Split:
                 if len(at[i]):
                     local = np.searchsorted(columns[i], place[:, at[i]])
                     units.append(Unit(bend, at[i], local[0], local[1], local[2:]))
-            part = _slice(ordered, slice(*row_ends[i : i + 2]), slice(*column_ends[i : i + 2]))
-            self.pieces.append(Piece(part, integer[columns[i]], units, rows[i], columns[i]))
+            part = ordered.part(slice(*row_ends[i : i + 2]), slice(*column_ends[i : i + 2]))
+            self.pieces.append(Piece(part.relaxed(), part.integer, units, rows[i], columns[i]))
 
-    def unpack(self, solutions: Sequence["Solution"]) -> None:
-        """Give CVXPY's variables the values of one solution a piece."""
+    def joined(self, solutions: Sequence["Solution"], status: str, solver: str, bound: float = -np.inf) -> Answer:
+        """Return the whole problem's answer from one solution a piece, if it passes the check."""
+        x, y = np.zeros(len(self.data.c)), np.zeros(len(self.data.b))
         for piece, solution in zip(self.pieces, solutions, strict=True):
-            self.compiled.x[piece.columns] = solution.x
-        self.compiled.unpack(self.variables)
-
-    def unpack_duals(self, solutions: Sequence["Solution"], equations: Sequence[cp.Constraint]) -> None:
-        marginals = np.zeros(len(self.compiled.data.b))
-        for piece, solution in zip(self.pieces, solutions, strict=True):
-            marginals[piece.rows] = solution.marginals
-        for equation in equations:
-            equation.save_dual_value(-marginals[self.compiled.rows(equation)])
+            x[piece.columns], y[piece.rows] = solution.x, solution.marginals
+        verdict = check(self.data, x := within_limits(self.data, x))
+        if not verdict.feasible:
+            return Answer("its answer breaks a balance or a limit", solver=solver)
+        return Answer(status, x, y, bound, solver, verdict.breach)
 
 
 def _label_pieces(data: Matrices, curved: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -120,11 +101,6 @@ def _label_pieces(data: Matrices, curved: np.ndarray) -> tuple[np.ndarray, np.nd
 
 def _members(labels: np.ndarray, count: int) -> list[np.ndarray]:
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels, minlength=count))[:-1])
-
-
-def _slice(data: Matrices, rows: slice, columns: slice) -> Matrices:
-    P, A = data.P[columns, columns], data.A[rows, columns]
-    return Matrices(P, data.c[columns], A, data.b[rows], data.equal[rows], data.lower[columns], data.upper[columns])
 
 
 class Extension:
@@ -161,7 +137,8 @@ class Extension:
             P.resize(self.width, self.width)
         b = np.concatenate([data.b, np.zeros(self.height - len(data.b))])
         c, lower = np.concatenate([data.c, more]), np.concatenate([data.lower, more])
-        return Matrices(P, c, A, b, np.concatenate(self.equal), lower, np.concatenate(self.upper))
+        equal, upper = np.concatenate(self.equal), np.concatenate(self.upper)
+        return replace(data, P=P, c=c, A=A, b=b, equal=equal, lower=lower, upper=upper)
 
 
 @dataclass(frozen=True)
@@ -181,70 +158,32 @@ class Continuous:
 
     def solve(self, data: Matrices, switches: np.ndarray) -> Solution | None:
         """Solve `data`, with the integers at their values in `switches`. Return None if there is no optimum."""
-        integer, fixed = self.piece.integer, np.round(switches)
-        data = replace(data, lower=np.where(integer, fixed, data.lower), upper=np.where(integer, fixed, data.upper))
-        solver: Simplex | InteriorPoint
-        if data.P.nnz:
-            solver = InteriorPoint(data, FEASIBILITY / 10)
-        elif self.simplex is None:
-            solver = self.simplex = Simplex(data)
-            solver.highs.setOptionValue("primal_feasibility_tolerance", FEASIBILITY)
-            solver.highs.setOptionValue("dual_feasibility_tolerance", FEASIBILITY)
-        else:
-            solver = self.simplex
-            solver.update(data, ["A"])
-        if (x := solver.solve()) is None:
-            self.simplex = None
+        data = data.held(self.piece.integer, np.round(switches))
+        found = self._from_last_basis(data) if not data.P.nnz else None
+        if found is None or found.status not in ("optimal", "infeasible"):
+            found = settle(data)
+        if found.x is None or found.y is None:
             return None
-        return Solution(np.clip(x, data.lower, data.upper), solver.marginals()[: len(self.piece.rows)])
+        return Solution(found.x, found.y[: len(self.piece.rows)])
+
+    def _from_last_basis(self, data: Matrices) -> Answer:
+        if self.simplex is None:
+            self.simplex = Simplex(data)
+            self.simplex.highs.setOptionValue("primal_feasibility_tolerance", FEASIBILITY)
+            self.simplex.highs.setOptionValue("dual_feasibility_tolerance", FEASIBILITY)
+        else:
+            self.simplex.update(data, ["A"])
+        self.simplex.highs.setOptionValue("time_limit", self.simplex.highs.getRunTime() + MOMENT)
+        if (x := self.simplex.solve()) is None:
+            status, self.simplex = self.simplex.highs.getModelStatus(), None
+            is_sure = status == highspy.HighsModelStatus.kInfeasible and self.piece.is_proportionate
+            return Answer("infeasible" if is_sure else "unknown")
+        x, y = within_limits(data, x), self.simplex.marginals()
+        return Answer("optimal", x, y) if self.piece.is_proportionate or check(data, x, y).passed else Answer("unknown")
 
 
-@dataclass(frozen=True)
-class Search:
-    """How a search over integers ended. `status` is as from `solvers.run`."""
-
-    status: str
-    x: np.ndarray | None = None
-    bound: float = -np.inf
-
-
-def search(
-    data: Matrices, integer: np.ndarray, solver: str, gap: float, seconds: float, start: np.ndarray | None = None
-) -> Search:
-    """Solve a problem with integers to a relative gap. `start` holds known values of its first variables."""
-    if solver != "HIGHS" or data.P.nnz:
-        return _search_through_cvxpy(data, integer, solver, gap, seconds)
-    highs = Simplex(data).highs
-    columns = np.flatnonzero(integer).astype(np.int32)
-    highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
-    settings = {"mip_rel_gap": gap, "mip_abs_gap": FEASIBILITY / 10, "mip_feasibility_tolerance": FEASIBILITY}
-    for name, value in (settings | {"time_limit": seconds} | dict.fromkeys(SWITCHED_OFF, False)).items():
-        highs.setOptionValue(name, value)
-    if start is not None:
-        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    highs.run()
-    status, info = highs.getModelStatus(), highs.getInfo()
-    if status not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit):
-        return Search(highs.modelStatusToString(status).lower())
-    bound = info.mip_dual_bound if len(columns) else info.objective_function_value
-    if info.primal_solution_status != 2:
-        return Search(cp.USER_LIMIT, None, bound if len(columns) else -np.inf)
-    finished = status == highspy.HighsModelStatus.kOptimal
-    x = np.array(highs.getSolution().col_value)
-    return Search("optimal" if finished else "stopped", x, bound if finished or len(columns) else -np.inf)
-
-
-def _search_through_cvxpy(data: Matrices, integer: np.ndarray, solver: str, gap: float, seconds: float) -> Search:
-    x = cp.Variable(len(data.c), bounds=[data.lower, data.upper])
-    cost, rows = data.c @ x, data.A.tocsr()
-    if data.P.nnz:  # quadratic prices make P diagonal
-        squared = np.flatnonzero(data.P.diagonal())
-        cost += data.P.diagonal()[squared] / 2 @ cp.square(x[squared])
-    constraints = [rows[data.equal] @ x == data.b[data.equal], rows[~data.equal] @ x >= data.b[~data.equal]]
-    constraints.append(x[integer] == cp.Variable(int(integer.sum()), boolean=True) if integer.any() else None)
-    problem = cp.Problem(cp.Minimize(cost), [row for row in constraints if row is not None and row.size])
-    status = run(problem, solver, Options(gap=gap, time_limit=seconds if np.isfinite(seconds) else None))
-    if status not in ("optimal", "stopped"):
-        return Search(status)
-    bound = proven_bound(problem, solver)
-    return Search(status, x.value, -np.inf if bound is None else bound)
+def search(piece: Piece, data: Matrices, run: Run) -> Answer:
+    """Search an extension of a piece. Its answer is only a start, from which `polish` finds one on the curves."""
+    if not data.is_integer:
+        return settle(data)
+    return ask(data, run) if piece.is_proportionate else integer.search(data, run)

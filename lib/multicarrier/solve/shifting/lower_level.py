@@ -11,7 +11,6 @@ from multicarrier.errors import Infeasible, InputError, suggest
 from multicarrier.model.exchange import Load
 from multicarrier.model.system import System
 from multicarrier.solve.assemble import Assembly, assemble, hub_of
-from multicarrier.solve.compiled import Compiled
 from multicarrier.solve.dispatch import solve
 from multicarrier.solve.scaling import scale
 from multicarrier.solve.shifting.load import Array, Choices, ShiftableLoad
@@ -54,9 +53,8 @@ class LowerLevel:
 
         self._parameter = cp.Parameter(self.steps.size, value=np.zeros(self.steps.size))
         self._assembly = self.assemble(self._parameter)
-        # Switches and stand-ins for huge limits need the whole of `solve`. All else is warm-started.
-        plain = not (self._assembly.horizon.switches or self._assembly.horizon.stand_ins)
-        self._compiled = Compiled(self._assembly.problem) if plain else None
+        # Switches need the whole of `solve`. All else is warm-started.
+        self._compiled = None if self._assembly.horizon.switches else self._assembly.compiled
 
     def assemble(self, load: cp.Expression) -> Assembly:
         """State the system's problem with an expression as the load, over the periods that have options."""

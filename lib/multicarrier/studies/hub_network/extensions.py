@@ -88,14 +88,14 @@ def price_ranges(system: System, balances: Sequence[str] = PRICED) -> xr.DataArr
     probes = {(hub, carrier): cp.Parameter(value=0.0) for hub, carrier in (label.split(".") for label in balances)}
     fixed = {key: np.round(switch.value) for key, switch in solved.switches.items()}
     loads = {balance: -probe * np.ones(axis.steps) for balance, probe in probes.items()}
-    assembly = assemble(scaled, Horizon(axis, fixed=fixed, stretch=solved.stretch), extra=loads)
+    assembly = assemble(scaled, Horizon(axis, fixed=fixed, reaches=solved.reaches), extra=loads)
     compiled = Compiled(assembly.problem)
     for (hub, carrier), probe in probes.items():
         to_price = scaled.money / scaled.scales[carrier] * axis.weights.mean() / axis.weights
         for side, sign in (("less", -1), ("more", 1)):
             compiled.set(probe, sign * PROBE * scaled.scales[carrier])
-            if compiled.solve() and compiled.solver is not None:
-                marginals = compiled.solver.marginals()[compiled.rows(assembly.balances[hub, carrier])]
+            if compiled.solve():
+                marginals = compiled.y[compiled.rows(assembly.balances[hub, carrier])]
                 ranges.loc[side, :, f"{hub}.{carrier}"] = marginals * to_price
         compiled.set(probe, 0.0)
     return ranges.assign_attrs(step_hours=axis.hours)

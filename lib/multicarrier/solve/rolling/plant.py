@@ -1,13 +1,15 @@
 """The plant behind a controller: converters and stores that do not behave quite as the model says."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from numbers import Real
 
 import numpy as np
 
-from multicarrier.errors import InputError, MulticarrierError, suggest
+from multicarrier.errors import InputError, ModelWarning, MulticarrierError, suggest
+from multicarrier.model.account import Account
 from multicarrier.model.component import Component
 from multicarrier.model.converter import Converter
 from multicarrier.model.exchange import Exchange, Load
@@ -37,12 +39,15 @@ class PlantLink:
         self.variables: dict[str, tuple[int, float]] = {}  # place and scale
         self.ports: dict[str, tuple[str, str]] = {}
         self.initial: dict[str, float] = {}
+        self.capacities: dict[str, float] = {}
+        self.impossible: dict[int, str] = {}  # by step
         self.ramps: list[tuple[str, str, np.ndarray]] = []
         for (label, name), place in places.items():
             component = system.components.get(label)
             if isinstance(component, Storage) and name != "charging":
                 self.variables[f"{label}.{name}"] = (place.start, scales[component.carrier])
                 self.initial[f"{label}.level"] = component.initial
+                self.capacities[f"{label}.level"] = component.capacity
             elif isinstance(component, Converter) and name == "activity":
                 self.variables[f"{label}.{name}"] = (place.start, component.activity_scale(scales))
         for label, component in whole.scaled.system.components.items():
@@ -73,6 +78,9 @@ class PlantLink:
             if name in variables:
                 place, scale = variables[name]
                 values[place] = value / scale
+                if name in levels and not -UNCHANGED <= value / scale <= self.capacities[name] / scale + UNCHANGED:
+                    where, span = self.whole.horizon.axis.label(now), f"0 to {self.capacities[name]:g}"
+                    self.impossible[now] = f"The plant put {name} at {value:g} at {where}, outside the store's {span}."
             elif name in self.ports:
                 if name not in self.flows:
                     self.flows[name] = np.full(len(self.planned), np.nan)
@@ -89,6 +97,9 @@ class PlantLink:
     def settle(self, applied: np.ndarray, options: Options) -> None:
         """Give the whole horizon the plant's flows, and let imports, exports and networks close each balance."""
         whole, system = self.whole, self.whole.scaled.system
+        if self.impossible:
+            first, count = next(iter(self.impossible.values())), len(self.impossible)
+            warnings.warn(f"{first} It did so in {count} steps. Correct the plant.", ModelWarning, stacklevel=4)
         kept: dict[str, Component] = {
             label: part for label, part in system.components.items() if isinstance(part, Exchange | Load)
         }
@@ -107,6 +118,8 @@ class PlantLink:
         for name, flow in self.flows.items():
             label, carrier = port = self.ports[name]
             whole.blocks[label].flows[carrier] = actual[port] = np.where(np.isnan(flow), actual[port], flow)
+            whole.blocks[label].gross[carrier] = np.abs(actual[port])
+        whole.count()
         steps = np.flatnonzero(np.any([abs(actual[port] - planned[port]) > UNCHANGED for port in ports], axis=0))
         if not len(steps):
             return
@@ -114,8 +127,17 @@ class PlantLink:
         # What is left has no memory, so all the steps that changed make one problem.
         for (label, carrier), flow in actual.items():
             kept[f"{label} {carrier}"] = Load.model_construct(carrier=carrier, flow=-flow)
+        fixed = {f"{label}.{carrier}" for label, carrier in ports}
+        accounts = {
+            name: Account.model_construct(
+                price=account.price,
+                flows={label: factor for label, factor in account.flows.items() if label not in fixed},
+            )
+            for name, account in system.accounts.items()
+        }
         try:
-            settled = optimise(replace(whole.scaled, system=replace(system, components=kept)), options, steps)
+            rest = replace(system, components=kept, accounts=accounts)
+            settled = optimise(replace(whole.scaled, system=rest), options, steps)
         except MulticarrierError as error:
             error.args = (f"Imports and exports cannot make up for what the plant did. {error}",)
             raise

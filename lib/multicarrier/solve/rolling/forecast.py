@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from multicarrier.errors import InputError, suggest
-from multicarrier.model.resolve import AnyPart
+from multicarrier.model.schema import Measured
 from multicarrier.model.system import System
 from multicarrier.model.time import Axis
 from multicarrier.solve.scaling import Scaled
@@ -17,6 +17,7 @@ from multicarrier.solve.scaling import Scaled
 # Takes the present step and the steps ahead, and returns the steps whose data are taken for them.
 Recall = Callable[[int, np.ndarray], np.ndarray]
 Forecast: TypeAlias = pd.DataFrame | Recall
+Record = TypeVar("Record", bound=Measured)
 
 
 def persistence(lag: int = 1) -> Recall:
@@ -62,12 +63,14 @@ def believe(system: System, scaled: Scaled, forecast: Forecast | None) -> Belief
     elif not callable(forecast):
         raise InputError(f"forecast: expected a DataFrame or mc.persistence(lag), not {type(forecast).__name__}.")
 
-    def joined(parts: dict[str, AnyPart], others: dict[str, AnyPart]) -> dict[str, AnyPart]:
-        return {name: _join(part, others[name]).scaled(scaled.scales, scaled.money) for name, part in parts.items()}
-
-    axis = Axis(true.axis.index.append(true.axis.index), true.axis.hours)
-    components = joined(true.components, expected.components)
-    return Belief(replace(scaled, system=replace(scaled.system, axis=axis, components=components)), forecast)
+    axis = Axis(true.axis.index.append(true.axis.index), true.axis.hours, (1.0, 1.0), has_forecast=True)
+    components = {
+        label: _join(part, expected.components[label]).scaled(scaled.scales, scaled.money)
+        for label, part in true.components.items()
+    }
+    accounts = {name: _join(account, expected.accounts[name]) for name, account in true.accounts.items()}
+    believed = replace(scaled.system, axis=axis, components=components, accounts=accounts)
+    return Belief(replace(scaled, system=believed), forecast)
 
 
 def _with_columns(system: System, forecast: pd.DataFrame) -> System:
@@ -85,7 +88,7 @@ def _with_columns(system: System, forecast: pd.DataFrame) -> System:
         raise InputError(f"forecast: {error}") from None
 
 
-def _join(true: AnyPart, expected: AnyPart) -> AnyPart:
+def _join(true: Record, expected: Record) -> Record:
     others = {key: value for value, *_, key in expected.measured()}
 
     def join(value: Any, measure: Any, _carrier: str, key: Any) -> Any:

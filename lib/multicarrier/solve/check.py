@@ -1,0 +1,89 @@
+"""Check an answer apart from its solver.
+
+Every measure is a share of the thing's own size, so it is the same in the user's units as in scaled numbers.
+The answer is first put within its limits and rounded, after which any breach shows in a balance or another row.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from multicarrier.solve.matrices import Matrices
+
+BREACH = 1e-7  # of the flows in a row
+GAP = 1e-7  # of all the money that changes hands
+OWN_GAP = 1e-5  # of the worth of one variable
+PRICE_NOISE = 1e-7  # of a variable's prices
+ROUNDING = 1e-14
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """What each thing is judged against: its own peak over the horizon, or if idle the least in the system."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    prices: np.ndarray  # of each column: what its rows pay for it
+    money: float
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The worst breach of a row, and, given prices, the bound that they prove and whether it is near enough."""
+
+    breach: float
+    bound: float = -np.inf
+    optimal: bool = False
+
+    @property
+    def feasible(self) -> bool:
+        return self.breach <= BREACH
+
+    @property
+    def passed(self) -> bool:
+        return self.feasible and self.optimal
+
+
+def within_limits(data: Matrices, x: np.ndarray) -> np.ndarray:
+    x = np.minimum(np.maximum(x, data.lower), data.upper)
+    return np.where(data.integer, np.round(x), x) if data.is_integer else x
+
+
+def sizes_of(data: Matrices, x: np.ndarray, y: np.ndarray | None = None) -> Sizes:
+    least_flow, least_price = data.least
+    size, A = np.abs(x), abs(data.A)
+    # A switch multiplies a limit, which says nothing of the flow's size.
+    moving = np.where(data.integer | (data.lower == data.upper), 0.0, size)
+    rows = data.row_peaks(A @ moving + data.forced)
+    prices = np.zeros(len(x)) if y is None else data.column_peaks(A.T @ np.abs(y))
+    money = (np.abs(data.c) + data.curvature * size / 2) @ size
+    least = (least_flow, least_flow, least_price + ROUNDING / PRICE_NOISE * prices.max(initial=0.0))
+    return Sizes(*map(np.maximum, (rows, data.column_peaks(size), prices), least), max(money, least_flow * least_price))
+
+
+def check(data: Matrices, x: np.ndarray, y: np.ndarray | None = None, sizes: Sizes | None = None) -> Verdict:
+    """Judge `x`, which is within its limits, and with the rows' prices `y` its optimality.
+
+    The cheap form takes the `sizes` of an earlier answer to a like problem.
+    """
+    sizes = sizes or sizes_of(data, x, y)
+    slack = data.A @ x - data.b
+    breach = (np.where(data.equal, np.abs(slack), -slack) / sizes.rows).max(initial=0.0)
+    if y is None or not breach < np.inf:
+        return Verdict(float(breach) if breach < np.inf else np.inf)
+
+    # Whatever the prices, no answer costs less than the least of  cost − y·(Ax − b)  within the limits.
+    # Each variable finds its own part of that least, and `gain` is what it would save by moving there.
+    y, curvature = np.where(data.equal, y, np.maximum(y, 0.0)), data.curvature
+    marginal = data.c + curvature * x - data.transposed @ y
+    slope, room = np.abs(marginal), np.where(marginal > 0, x - data.lower, data.upper - x)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        move = np.fmin(room, slope / curvature)
+        move = np.where(slope > PRICE_NOISE * sizes.prices, move, np.minimum(move, sizes.columns))
+        gain = move * (slope - curvature * move / 2)
+    worth = y * slack
+    gap = gain.sum() + np.abs(worth).sum() - ROUNDING * (np.abs(y) @ sizes.rows)
+    if not gap < np.inf:
+        return Verdict(float(breach))
+    optimal = gap <= GAP * sizes.money and (gain <= OWN_GAP * sizes.columns * sizes.prices).all()
+    return Verdict(float(breach), data.cost(x) - float(gain.sum() + worth.sum()), bool(optimal))

@@ -1,0 +1,161 @@
+"""The clock of a call: its time limit, its progress and Ctrl-C. A long solver run is a process that can be ended."""
+
+import ctypes
+import math
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from time import monotonic
+from typing import Any, NoReturn
+
+from multicarrier.progress import progress
+
+GRACE = 1.0  # seconds after Ctrl-C in which the best answer is checked and priced
+CAN_FORK = sys.platform == "linux"
+KILL_WITH_PARENT = 1  # PR_SET_PDEATHSIG
+
+
+@dataclass
+class Call:
+    """What all the work of one call shares. `cost` and `bound` are the best so far, in the system's currency."""
+
+    bar: Any = None
+    started: float = field(default_factory=monotonic)
+    interrupted_at: float = math.inf
+    currency: str = ""
+    cost: float = math.inf
+    bound: float = -math.inf
+
+    @property
+    def interrupted(self) -> bool:
+        return self.interrupted_at < math.inf
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Work ends at `deadline`, and a search that has an answer at `enough`.
+
+    `money` is what a unit of the objective is worth, while the problem at hand is the user's own.
+    """
+
+    call: Call = field(default_factory=Call)
+    deadline: float = math.inf
+    enough: float = math.inf
+    money: float | None = None
+
+    def left(self, answered: bool = False) -> float:
+        """Return the seconds that remain, for work that has an answer to fall back on or for work that has none."""
+        interrupted_at = self.call.interrupted_at
+        end = (
+            min(self.enough, self.deadline, interrupted_at) if answered else min(self.deadline, interrupted_at + GRACE)
+        )
+        return end - monotonic()
+
+    def show(self, cost: float = math.inf, bound: float = -math.inf) -> None:
+        """Note a search's best cost and bound, and bring the line of progress up to date."""
+        call = self.call
+        if self.money is not None:
+            call.cost, call.bound = min(call.cost, cost * self.money), max(call.bound, bound * self.money)
+        if call.bar is not None and not call.bar.disable:
+            text = f", best cost {call.cost:,.7g} {call.currency}" if call.cost < math.inf else ""
+            if text and call.bound > -math.inf:
+                text += f", gap {100 * relative_gap(call.cost, call.bound):.2g} %"
+            call.bar.set_description_str(text, refresh=False)
+            call.bar.update(0)
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    """Return the gap as a share of the cost, or of the bound where that is larger."""
+    return (cost - bound) / max(abs(cost), abs(bound)) if cost > bound else 0.0
+
+
+_WATCH: ContextVar[Watch | None] = ContextVar("watch", default=None)
+
+
+def watch() -> Watch:
+    return _WATCH.get() or Watch()
+
+
+@contextmanager
+def within(seconds: float | None = None, enough: float = math.inf, **changes: Any) -> Iterator[Watch]:
+    """Narrow the present watch: to `seconds` from now, and for a search with an answer to `enough` seconds."""
+    outer, now = watch(), monotonic()
+    deadline = outer.deadline if seconds is None else min(outer.deadline, now + seconds)
+    token = _WATCH.set(inner := replace(outer, deadline=deadline, enough=min(outer.enough, now + enough), **changes))
+    try:
+        yield inner
+    finally:
+        _WATCH.reset(token)
+
+
+@contextmanager
+def calling(time_limit: float | None, currency: str = "", shown: bool = True) -> Iterator[Call]:
+    """Watch one call. Ctrl-C ends it at once, unless a search has an answer to hand over."""
+    call = Call(currency=currency)
+    if shown:
+        call.bar = progress(bar_format="Solving: {elapsed}{desc}", mininterval=0.5, miniters=0)
+
+    def interrupt(*_: Any) -> None:
+        if call.interrupted or call.cost == math.inf:
+            raise KeyboardInterrupt
+        call.interrupted_at = monotonic()
+
+    in_main = threading.current_thread() is threading.main_thread()
+    if listens := in_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, interrupt)
+    try:
+        with within(time_limit, call=call, money=None):
+            yield call
+    finally:
+        if listens:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        if call.bar is not None:
+            call.bar.close()
+
+
+@contextmanager
+def apart(work: Callable[[Callable[[Any], None]], None]) -> Iterator[Connection]:
+    """Run `work(send)` in a copy of this process, and yield the end at which its messages arrive.
+
+    The copy is killed on leaving. That stops any solver, those that never look up from their work included.
+    """
+    ours, theirs = Pipe(duplex=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # of other threads' locks, which a solver never takes
+        child = os.fork()
+    if not child:
+        _serve(work, theirs)
+    try:
+        theirs.close()
+        yield ours
+    finally:
+        os.kill(child, signal.SIGKILL)
+        os.waitpid(child, 0)
+        ours.close()
+
+
+def _serve(work: Callable[[Callable[[Any], None]], None], connection: Connection) -> NoReturn:
+    def run() -> None:
+        try:
+            work(connection.send)
+        except BaseException as error:
+            connection.send(error)
+
+    try:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        for stream in (1, 2):  # SCIP prints whatever it is told
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+        ctypes.CDLL(None).prctl(KILL_WITH_PARENT, signal.SIGKILL)
+        # HiGHS keeps helper threads for each thread that calls it, and a fork does not copy them.
+        (thread := threading.Thread(target=run)).start()
+        thread.join()
+    finally:
+        os._exit(0)

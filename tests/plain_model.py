@@ -1,0 +1,290 @@
+"""The manual's equations once more, row by row and unscaled, sharing no code with the library."""
+
+import math
+import warnings
+from collections import defaultdict
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sparse
+
+NO_LIMIT = 1e7  # kW: more than any flow of a random model
+
+
+class Plain:
+    """Variables are named by tuples, and a sum is a list of (coefficient, name)."""
+
+    def __init__(self, model):
+        self.model, time = model, model["time"]
+        self.h, self.steps = {"15min": 0.25, "1h": 1, "2h": 2}[time["step"]], range(time["steps"])
+        self.order = time.get("order")
+        counts = time.get("weights") or (np.bincount(self.order) if self.order else [1])
+        self.length = time["steps"] // len(counts)
+        self.w = np.repeat(counts, self.length)
+        self.limits, self.whole, self.rows = {}, set(), []
+        self.linear, self.square = defaultdict(float), defaultdict(float)
+        self.flows, self.gross = {}, {}  # by port and step
+        for hub, parts in model["hubs"].items():
+            for name, fields in parts.items():
+                getattr(self, "exchange" if fields["type"] in ("import", "export") else fields["type"])(f"{hub}.{name}", fields)
+        for name, fields in model["networks"].items():
+            self.network(name, fields)
+        balances = defaultdict(list)
+        for (port, t), terms in self.flows.items():
+            balances[port.split(".")[0], port.split(".")[2], t] += terms
+        for terms in balances.values():
+            self.row(terms, 0, 0)
+        self.totals = {name: self.account(fields) for name, fields in model["accounts"].items()}
+
+    def var(self, name, low=0.0, high=math.inf, whole=False):
+        self.limits[name] = (low, high)
+        self.whole |= {name} if whole else set()
+        return name
+
+    def row(self, terms, low=-math.inf, high=math.inf):
+        self.rows.append((terms, low, high))
+
+    def pay(self, terms, price):
+        for coefficient, name in terms:
+            self.linear[name] += coefficient * price
+
+    @staticmethod
+    def at(value, t):
+        return value[t] if isinstance(value, list) else value
+
+    def size(self, label, fields, most):
+        """Return the size's variable, which is fixed unless it is optimised."""
+        price, least = (fields.get(key) for key in ("capacity_price", "min_capacity"))
+        price, least = (next(iter(value.values())) if isinstance(value, dict) else value for value in (price, least))
+        if price is None and "build_price" not in fields:
+            return self.var(("rating", label), most, most)
+        share, rate = 1.0, self.model["interest"]
+        if "lifetime" in fields:
+            share = (rate / (1 - (1 + rate) ** -fields["lifetime"]) + fields["upkeep"]) * self.w.sum() * self.h / 8760
+        size = self.var(("size", label), 0, most)
+        self.pay([(1, size)], share * (price or 0))
+        if "build_price" in fields or least:
+            built = self.var(("built", label), 0, 1, whole=True)
+            self.pay([(1, built)], share * fields.get("build_price", 0))
+            self.row([(1, size), (-most, built)], high=0)
+            self.row([(1, size), (-(most if price is None else least or 0), built)], low=0)
+        return size
+
+    def load(self, label, fields):
+        for t in self.steps:
+            demand = self.var((label, t), fields["flow"][t], fields["flow"][t])
+            self.flows[f"{label}.{fields['carrier']}", t] = [(-1, demand)]
+
+    def exchange(self, label, fields):
+        sign = 1 if fields["type"] == "import" else -1
+        size = self.size(label, fields, fields["max"]) if "max" in fields else None
+        for t in self.steps:
+            flow = self.var((label, t))
+            self.flows[f"{label}.{fields['carrier']}", t], self.gross[label, t] = [(sign, flow)], [(1, flow)]
+            self.pay([(sign, flow)], self.w[t] * self.h * self.at(fields["price"], t))
+            self.square[flow] += self.w[t] * self.h * fields.get("quadratic_price", 0)
+            if size:
+                self.row([(1, flow), (-self.at(fields.get("availability", 1), t), size)], high=0)
+            if "peak_period" in fields:  # each step is a span of its own
+                self.pay([(1, flow)], self.w[t] * fields["peak_price"])
+            elif "peak_price" in fields:
+                self.linear[self.var(("peak", label))] = fields["peak_price"]
+                self.row([(1, flow), (-1, ("peak", label))], high=0)
+
+    def converter(self, label, fields):
+        if "curve" in fields:
+            return self.curved(label, fields["curve"])
+        carrier = next(iter(fields["outputs"]))
+        most = min(fields["max"].get(carrier, NO_LIMIT), NO_LIMIT)
+        size, wear = self.size(label, fields, most), self.model["accounts"].get("wear", {})
+        rules = {"min_load", "start_price", "min_up", "min_down", "running_price", "part_load"}
+        switched = rules & fields.keys() or any(label in wear.get(kind, {}) for kind in ("running", "starts"))
+        for t in self.steps:
+            activity, share = self.var((label, t)), self.at(fields.get("availability", 1), t)
+            for sign, side in ((-1, "inputs"), (1, "outputs")):
+                for name, coefficient in fields[side].items():
+                    self.flows[f"{label}.{name}", t] = [(sign * self.at(coefficient, t), activity)]
+            output = self.flows[f"{label}.{carrier}", t]
+            self.pay([(1, activity)], self.w[t] * self.h * self.at(fields.get("price", 0), t))
+            self.square[activity] += self.w[t] * self.h * fields.get("quadratic_price", 0)
+            self.row([*output, (-share, size)], high=0)
+            if "min" in fields and share:
+                self.row(output, low=fields["min"][carrier])
+            if "ramp" in fields and t % self.length:
+                before = [(-value, name) for value, name in self.flows[f"{label}.{carrier}", t - 1]]
+                self.row(output + before, -fields["ramp"][carrier] * self.h, fields["ramp"][carrier] * self.h)
+            if switched:
+                on, least = self.var(("on", label, t), 0, 1 if share else 0, whole=True), fields.get("min_load", 0)
+                self.row([*output, (-most, on)], high=0)
+                self.row([*output, (-least, size), (-least * most, on)], low=-least * most)
+                self.pay([(1, on)], self.w[t] * self.h * fields.get("running_price", 0))
+            if "part_load" in fields:
+                idle, slope = fields["part_load"]["gas"]
+                self.flows[f"{label}.gas", t] = [(-slope, activity), (-idle * most / output[0][0], on)]
+        if switched:
+            self.switch(label, fields)
+
+    def switch(self, label, fields):
+        """A rule of two steps binds the step after each change, and the first step after one step in a state."""
+        past = fields.get("on_before")
+        earlier = self.var(("was", label), *[1 if past and past != "cyclic" else 0] * 2)
+        for t in self.steps:
+            first, on = t - t % self.length, ("on", label, t)
+            before = ("on", label, t - 1) if t > first else ("on", label, first + self.length - 1) if past == "cyclic" else earlier
+            start = self.var(("start", label, t), 0, 1)
+            self.row([(1, start), (-1, on), (1, before)], low=0)
+            self.pay([(1, start)], self.w[t] * fields.get("start_price", 0))
+            if t + 1 < first + self.length or past == "cyclic":
+                after = ("on", label, first + (t + 1) % self.length)
+                if "min_up" in fields:
+                    self.row([(1, after), (-1, on), (1, before)], low=0)
+                if "min_down" in fields:
+                    self.row([(1, after), (-1, on), (1, before)], high=1)
+            if t == first and "min_up" in fields and past and past != "cyclic":
+                self.row([(1, on)], low=1)
+            if t == first and "min_down" in fields and "off_before" in fields:
+                self.row([(1, on)], high=0)
+
+    def curved(self, label, curve):
+        for t in self.steps:
+            chosen = [self.var(("segment", label, t, k), 0, 1, whole=True) for k in range(2)]
+            self.row([(1, name) for name in chosen], high=1)
+            ends = {(k, k + end): self.var(("end", label, t, k, end)) for k in range(2) for end in range(2)}
+            for k in range(2):
+                self.row([(1, ends[k, k]), (1, ends[k, k + 1]), (-1, chosen[k])], 0, 0)
+            for sign, side in ((-1, "inputs"), (1, "outputs")):
+                for carrier, points in curve[side].items():
+                    self.flows[f"{label}.{carrier}", t] = [(sign * points[p], name) for (_, p), name in ends.items()]
+
+    def storage(self, label, fields):
+        most, gained = fields["capacity"], {}
+        size = self.size(label, fields, most)
+        for t in self.steps:
+            charge, discharge = self.var(("in", label, t), 0, fields.get("max_charge", math.inf)), self.var(("out", label, t))
+            self.flows[f"{label}.{fields['carrier']}", t] = [(-1, charge), (1, discharge)]
+            self.gross[label, t] = [(1, charge), (1, discharge)]
+            self.pay(self.gross[label, t], self.w[t] * self.h * fields.get("throughput_price", 0))
+            efficiency = fields.get("charge_efficiency", 1)
+            gained[t] = [(self.h * efficiency, charge), (-self.h / fields.get("discharge_efficiency", 1), discharge)]
+            if "quadratic_spill_price" in fields:
+                spill = self.var(("spill", label, t))
+                self.row([(1, spill), (-1, charge)], high=0)
+                self.square[spill] += self.w[t] * self.h * fields["quadratic_spill_price"]
+                gained[t].append((-self.h * efficiency, spill))
+            for flow in (charge, discharge) if "duration" in fields else ():
+                self.row([(fields["duration"], flow), (-1, size)], high=0)
+            if fields.get("exclusive"):
+                charging = self.var(("charging", label, t), 0, 1, whole=True)
+                self.row([(1, charge), (-(NO_LIMIT if "quadratic_spill_price" in fields else 5 * most), charging)], high=0)
+                self.row([(1, discharge), (5 * most, charging)], high=5 * most)
+        periods = np.reshape(self.steps, (-1, self.length))
+        runs = [periods[self.order].ravel()] if fields.get("linked") else periods
+        initial, kept = fields.get("initial", 0), (1 - fields.get("standing_loss", 0)) ** self.h
+        for number, run in enumerate(runs):
+            levels = [self.var(("level", label, number, place)) for place in range(len(run))]
+            start = levels[-1] if initial == "cyclic" else self.var(("initial", label), initial, initial)
+            self.row([(1, start), (-1, size)], high=0)
+            self.row([(1, levels[-1])], low=fields.get("final", 0))
+            for t, before, level in zip(run, [start, *levels], levels, strict=False):
+                self.row([(-1, level), (kept, before), *gained[t]], 0, 0)
+                self.row([(1, level), (-fields.get("max_level", 1), size)], high=0)
+                self.row([(1, level), (-fields.get("min_level", 0), size)], low=0)
+
+    def network(self, name, fields):
+        size = self.size(name, fields, fields["ports"]["a"])
+        for t in self.steps:
+            pool = []
+            for hub in fields["ports"]:
+                taken = self.var(("taken", name, hub, t))
+                given = self.var(("given", name, hub, t), 0, math.inf if hub in fields.get("sources", [hub]) else 0)
+                self.flows[f"{hub}.{name}.{fields['carrier']}", t] = [(1, taken), (-1, given)]
+                pool += [(1 + fields.get("loss", 0), taken), (-1, given)]
+                for flow in (taken, given):
+                    self.row([(1, flow), (-1, size)], high=0)
+            self.row(pool, 0, 0)
+
+    def account(self, fields):
+        terms = [(factor, ("size", label)) for label, factor in fields.get("sizes", {}).items()]
+        for t in self.steps:
+            for label, factor in fields.get("flows", {}).items():
+                terms += [(self.w[t] * self.h * self.at(factor, t), name) for _, name in self.gross[label, t]]
+            terms += [(self.w[t] * self.h * f, ("on", label, t)) for label, f in fields.get("running", {}).items()]
+            terms += [(self.w[t] * f, ("start", label, t)) for label, f in fields.get("starts", {}).items()]
+        self.row(terms, high=fields.get("max", math.inf))
+        self.pay(terms, fields.get("price", 0))
+        return terms
+
+    def cheapest(self):
+        """Return the least cost of an answer that holds when looked at closely, or None if no solver finds one."""
+        costs = []
+        quadratic = any(self.square.values())
+        for solver in ("SCIP",) if quadratic else ("HIGHS", "SCIP"):
+            if (x := self._solve(self.rows, solver)) is not None:
+                x = self._solve(self.rows, "CLARABEL" if quadratic else "HIGHS", fixed=x)
+            if x is not None:
+                A, low, high = self._matrix(self.rows)
+                missed = np.maximum(np.maximum(low - A @ x, A @ x - high), 0)
+                if (missed <= 1e-9 * (1 + abs(A) @ abs(x))).all():  # and what it misses is paid for as lost load
+                    costs.append(self.cost(x) + 4e6 * self.w.max() * self.h * missed.sum())
+            if costs:
+                return min(costs)
+        return None
+
+    def cost_of(self, result):
+        """Return what a result's flows, switches and sizes cost here, or None if they break a rule."""
+        rows, flows = list(self.rows), result["flow"].to_pandas()
+
+        def pin(terms, value, size):
+            rows.append((terms, value - 2e-7 * size - 1e-9, value + 2e-7 * size + 1e-9))
+
+        beside = abs(flows).max().groupby([result["hub"].values, result["carrier"].values]).transform("max")
+        for (port, t), terms in self.flows.items():
+            pin(terms, flows[port][t], abs(flows[port]).max() + 1e-3 * beside[port])
+        for label, size in result["capacity"].to_series().items():
+            pin([(1, ("size", label))], size, size)
+        for (t, label), on in result["on"].to_series().items():
+            if ("on", label, t) in self.limits:
+                rows.append(([(1, ("on", label, t))], on, on))
+        found = (self._solve(rows, "HIGHS", squares=False, presolve=presolve) for presolve in ("off", "on"))
+        if (x := next((x for x in found if x is not None), None)) is None:
+            return None
+        for place, name in enumerate(self.limits):
+            if (ports := [port for port in flows if port.startswith(f"{name[0]}.")]) and len(ports) == 1:
+                x[place] = abs(flows[ports[0]][name[1]])
+        return self.cost(x)
+
+    def cost(self, x):
+        return sum(self.linear[name] * v + self.square[name] * v**2 for name, v in zip(self.limits, x, strict=True))
+
+    def _matrix(self, rows):
+        place = {name: number for number, name in enumerate(self.limits)}
+        entries = [(value, number, place[name]) for number, row in enumerate(rows) for value, name in row[0]]
+        values, *cells = zip(*entries, strict=True)
+        return sparse.csr_array((values, cells), shape=(len(rows), len(place))), *np.array([row[1:] for row in rows]).T
+
+    def _solve(self, rows, solver, fixed=None, squares=True, presolve="on"):
+        A, low, high = self._matrix(rows)
+        lower, upper = np.array(list(self.limits.values()), float).T
+        whole = np.array([name in self.whole for name in self.limits])
+        if fixed is not None:
+            lower, upper = np.where(whole, np.round(fixed), lower), np.where(whole, np.round(fixed), upper)
+        x = cp.Variable(len(lower), bounds=[lower, upper])
+        linear, square = (np.array([prices[name] for name in self.limits]) for prices in (self.linear, self.square))
+        cost = linear @ x + (square[square > 0] @ cp.square(x[square > 0]) if squares and square.any() else 0)
+        equal = low == high
+        above, below = np.isfinite(low) & ~equal, np.isfinite(high) & ~equal
+        rules = [A[equal] @ x == low[equal], A[above] @ x >= low[above], A[below] @ x <= high[below]]
+        rules += [x[whole] == cp.Variable(whole.sum(), boolean=True)] if whole.any() and fixed is None else []
+        tight = dict.fromkeys(("primal_feasibility_tolerance", "mip_feasibility_tolerance", "mip_rel_gap"), 1e-9)
+        settings = {
+            "HIGHS": tight | {"presolve": presolve, "time_limit": 5.0},
+            "SCIP": {"scip_params": {"limits/time": 2, "limits/gap": 1e-7}},
+            "CLARABEL": dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-13),
+        }
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                cp.Problem(cp.Minimize(cost), [rule for rule in rules if rule.size]).solve(solver, **settings[solver])
+        except Exception:  # PySCIPOpt raises nothing narrower
+            return None
+        return None if x.value is None else np.clip(x.value, lower, upper)
