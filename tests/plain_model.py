@@ -26,7 +26,9 @@ class Plain:
         self.flows, self.gross = {}, {}  # by port and step
         for hub, parts in model["hubs"].items():
             for name, fields in parts.items():
-                getattr(self, "exchange" if fields["type"] in ("import", "export") else fields["type"])(f"{hub}.{name}", fields)
+                getattr(self, "exchange" if fields["type"] in ("import", "export") else fields["type"])(
+                    f"{hub}.{name}", fields
+                )
         for name, fields in model["networks"].items():
             self.network(name, fields)
         balances = defaultdict(list)
@@ -130,7 +132,13 @@ class Plain:
         earlier = self.var(("was", label), *[1 if past and past != "cyclic" else 0] * 2)
         for t in self.steps:
             first, on = t - t % self.length, ("on", label, t)
-            before = ("on", label, t - 1) if t > first else ("on", label, first + self.length - 1) if past == "cyclic" else earlier
+            before = (
+                ("on", label, t - 1)
+                if t > first
+                else ("on", label, first + self.length - 1)
+                if past == "cyclic"
+                else earlier
+            )
             start = self.var(("start", label, t), 0, 1)
             self.row([(1, start), (-1, on), (1, before)], low=0)
             self.pay([(1, start)], self.w[t] * fields.get("start_price", 0))
@@ -160,7 +168,10 @@ class Plain:
         most, gained = fields["capacity"], {}
         size = self.size(label, fields, most)
         for t in self.steps:
-            charge, discharge = self.var(("in", label, t), 0, fields.get("max_charge", math.inf)), self.var(("out", label, t))
+            charge, discharge = (
+                self.var(("in", label, t), 0, fields.get("max_charge", math.inf)),
+                self.var(("out", label, t)),
+            )
             self.flows[f"{label}.{fields['carrier']}", t] = [(-1, charge), (1, discharge)]
             self.gross[label, t] = [(1, charge), (1, discharge)]
             self.pay(self.gross[label, t], self.w[t] * self.h * fields.get("throughput_price", 0))
@@ -175,7 +186,9 @@ class Plain:
                 self.row([(fields["duration"], flow), (-1, size)], high=0)
             if fields.get("exclusive"):
                 charging = self.var(("charging", label, t), 0, 1, whole=True)
-                self.row([(1, charge), (-(NO_LIMIT if "quadratic_spill_price" in fields else 5 * most), charging)], high=0)
+                self.row(
+                    [(1, charge), (-(NO_LIMIT if "quadratic_spill_price" in fields else 5 * most), charging)], high=0
+                )
                 self.row([(1, discharge), (5 * most, charging)], high=5 * most)
         periods = np.reshape(self.steps, (-1, self.length))
         runs = [periods[self.order].ravel()] if fields.get("linked") else periods
@@ -233,9 +246,10 @@ class Plain:
     def cost_of(self, result):
         """Return what a result's flows, switches and sizes cost here, or None if they break a rule."""
         rows, flows = list(self.rows), result["flow"].to_pandas()
+        faint = 1e-6 * min(1, abs(flows.loc[:, result["kind"].values == "load"]).max().min())  # of the least load
 
         def pin(terms, value, size):
-            rows.append((terms, value - 2e-7 * size - 1e-9, value + 2e-7 * size + 1e-9))
+            rows.append((terms, value - 2e-7 * size - faint, value + 2e-7 * size + faint))
 
         beside = abs(flows).max().groupby([result["hub"].values, result["carrier"].values]).transform("max")
         for (port, t), terms in self.flows.items():

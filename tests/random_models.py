@@ -131,5 +131,8 @@ def random_model(seed):
             wear = {"running": {f"a.{units[0]}": 1}, "starts": {f"a.{units[-1]}": 2}}
             model["accounts"]["wear"] = wear | {"max": draw.between(2, 12)}
         if sized := [name for name, fields in hubs["a"].items() if "capacity_price" in fields]:
-            model["accounts"]["budget"] = {"sizes": {f"a.{name}": draw.between(1, 3) for name in sized}, "max": draw.size()}
+            model["accounts"]["budget"] = {
+                "sizes": {f"a.{name}": draw.between(1, 3) for name in sized},
+                "max": draw.size(),
+            }
     return model

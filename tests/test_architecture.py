@@ -14,6 +14,7 @@ LAYERS = [
     {"errors", "limits", "progress"},
     {"model", "physics"},
     {"solve", "io", "plot"},
+    {"page"},
     {""},
     {"studies"},
     {"workflow"},

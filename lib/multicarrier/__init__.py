@@ -13,6 +13,7 @@ from multicarrier.errors import (
     Unbounded,
 )
 from multicarrier.io.model_file import load
+from multicarrier.io.result_tables import tables, write_workbook
 from multicarrier.model.account import Account
 from multicarrier.model.converter import Converter
 from multicarrier.model.curve import Curve
@@ -23,9 +24,11 @@ from multicarrier.model.storage import Storage
 from multicarrier.model.system import System
 from multicarrier.model.time import Time
 from multicarrier.model.typical import typical
+from multicarrier.page import write_report
 from multicarrier.solve.coupling import coupling_matrix
 from multicarrier.solve.dispatch import solve
 from multicarrier.solve.former import keep_former_names
+from multicarrier.solve.front import front
 from multicarrier.solve.part_load.iterate import iterate
 from multicarrier.solve.result import VERSION as __version__
 from multicarrier.solve.rolling.forecast import persistence
@@ -53,12 +56,16 @@ __all__ = [
     "__version__",
     "combine",
     "coupling_matrix",
+    "front",
     "iterate",
     "load",
     "persistence",
     "solve",
     "sweep",
+    "tables",
     "typical",
+    "write_report",
+    "write_workbook",
 ]
 
 # The function `solve` hides the package of that name, so it answers for the package's modules too.

@@ -5,21 +5,18 @@ import json
 import os
 import shlex
 import sys
-import threading
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-
-from tqdm import tqdm
 
 import multicarrier as mc
 from multicarrier.io.output import write_result
 from multicarrier.io.summary import describe, summarise
-from multicarrier.workflow.new import write_compendium
+from multicarrier.workflow.new import write_compendium, write_model
 
 SOLVED, SOLVER_FAILURE, BAD_INPUT, NO_OPTIMUM, INTERRUPTED = 0, 1, 2, 3, 130
-STATUSES = "exit status: 0 solved, 2 bad input, 3 infeasible or unbounded, 1 solver failure"
+STATUSES = "exit status: 0 solved, 2 bad input, 3 infeasible or unbounded, 1 solver failure, 130 interrupted"
+SETTINGS = ("window", "solver", "gap", "time_limit", "tie_break", "typical")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -55,7 +52,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"multicarrier {mc.__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    solve = commands.add_parser("solve", help="find the cheapest operation of a model file", epilog=STATUSES)
+    solve = commands.add_parser("solve", help="find the cheapest sizes and operation of a model file", epilog=STATUSES)
     solve.add_argument("model", type=Path, metavar="MODEL.yaml")
     solve.add_argument(
         "--series",
@@ -65,72 +62,76 @@ def _parser() -> argparse.ArgumentParser:
         help="replace the model's series file; repeat it for several",
     )
     solve.add_argument("--window", type=int, metavar="N", help="plan N steps ahead, keep the first and move on")
-    solve.add_argument("--output", type=Path, metavar="RESULT.nc", help="save the whole result as netCDF")
+    solve.add_argument("--output", type=Path, metavar="FILE", help="save the result, as .nc or as an .xlsx workbook")
+    solve.add_argument("--report", type=Path, metavar="FILE.html", help="write one offline page of tables and plots")
+    solve.add_argument("--typical", type=int, metavar="N", help="size on N typical days, then run the whole horizon")
     solve.add_argument("--json", action="store_true", help="print the summary as one JSON object")
     solve.add_argument("--solver", help="an installed CVXPY solver; the default suits the problem")
     solve.add_argument("--gap", type=float, default=1e-6, help="relative gap that ends an on/off search (%(default)s)")
-    solve.add_argument("--time-limit", type=float, metavar="SECONDS", help="end such a search with its best answer")
+    solve.add_argument("--time-limit", type=float, metavar="SECONDS", help="end the run, a search with its best answer")
     solve.add_argument("--tie-break", action="store_true", help="of equally cheap operations, give the smoothest")
     solve.set_defaults(command=_solve)
 
     new = commands.add_parser("new", help="write the compendium into a folder, ready for `snakemake all`")
     new.add_argument("folder", type=Path, metavar="DIR", help="nothing in it is ever overwritten")
+    new.add_argument("--model", action="store_true", help="write only the example district's model and its series")
     new.set_defaults(command=_new)
     return parser
 
 
 def _solve(options: argparse.Namespace) -> None:
-    if options.output is not None:
-        _check_output(options.output)
+    inputs = [options.model, *(options.series or ())]
+    outputs = {flag: path for flag in ("output", "report") if (path := getattr(options, flag)) is not None}
+    for flag, path in outputs.items():
+        _check_output(flag, path, inputs)
+    interrupted = None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", mc.ModelWarning)
         system = mc.load(options.model, series=options.series)
-        settings = {name: getattr(options, name) for name in ("window", "solver", "gap", "time_limit", "tie_break")}
-        with _clock(show=options.window is None):
-            result = mc.solve(system, **settings)
-    messages = [str(warning.message) for warning in caught]
+        read = {} if system.series is None else system.series.attrs
+        for flag, path in outputs.items():
+            _check_output(flag, path, read.get("files", ()))
+        try:
+            result = mc.solve(system, **{name: getattr(options, name) for name in SETTINGS})
+        except mc.Interrupted as stop:
+            result, interrupted = stop.result, stop
+    messages = list(dict.fromkeys(str(warning.message) for warning in caught))
     for message in messages:
         print(f"multicarrier: warning: {message}", file=sys.stderr)
-    if options.output is not None:
+    for flag, path in outputs.items():
         try:
-            write_result(result, options.output)
+            if flag == "report":
+                mc.write_report(system, result, path, options.model.stem, messages)
+            else:
+                (mc.write_workbook if path.suffix.lower() == ".xlsx" else write_result)(result, path)
         except (OSError, RuntimeError) as error:  # netCDF reports a full disk as a RuntimeError
             reason = getattr(error, "strerror", None) or error
-            raise mc.InputError(f"--output: {options.output} could not be written: {reason}.") from None
+            raise mc.InputError(f"--{flag}: {path} could not be written: {reason}.") from None
     print(json.dumps(summarise(result) | {"warnings": messages}) if options.json else describe(result), flush=True)
+    if interrupted:
+        raise interrupted
 
 
-def _check_output(path: Path) -> None:
+def _check_output(flag: str, path: Path, inputs: Iterable[str | Path]) -> None:
     """Refuse before solving, so that no long run is wasted and no model or series is written over."""
     if path.exists() and not path.is_file():
-        raise mc.InputError(f"--output: {path} is not a file. Give a file name such as result.nc.")
-    if path.suffix.lower() in (".yaml", ".yml", ".csv", ".tsv", ".txt", ".xlsx", ".json"):
-        raise mc.InputError(f"--output: the result is netCDF, which {path.suffix} does not stand for. End it in .nc.")
+        raise mc.InputError(f"--{flag}: {path} is not a file. Give a file name.")
+    suffix = path.suffix.lower()
+    if flag == "report" and suffix not in (".html", ".htm"):
+        raise mc.InputError("--report: the report is a web page. End its name in .html.")
+    if flag == "output" and suffix in (".yaml", ".yml", ".csv", ".tsv", ".txt", ".json", ".xls", ".html", ".epw"):
+        raise mc.InputError(f"--output: the result is netCDF or a workbook, not {path.suffix}. End it in .nc or .xlsx.")
+    if path.exists() and any(Path(file).exists() and path.samefile(file) for file in inputs):
+        raise mc.InputError(f"--{flag}: the model reads {path}. Choose another name.")
+    if path.exists() and not path.stat().st_mode & 0o222:
+        raise mc.InputError(f"--{flag}: {path} is read-only. Choose another name, or make it writable.")
     folder = next(parent for parent in path.resolve().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise mc.InputError(f"--output: nothing can be written in {folder}. Choose another place.")
-
-
-@contextmanager
-def _clock(show: bool) -> Iterator[None]:
-    """Show the time spent on a terminal, since one large problem has no steps to count."""
-    done = threading.Event()
-
-    def tick() -> None:
-        with tqdm(bar_format="Solving: {elapsed}", delay=2, leave=False, disable=None if show else True) as bar:
-            while not done.wait(0.5):
-                bar.update()
-
-    thread = threading.Thread(target=tick, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()
+        raise mc.InputError(f"--{flag}: nothing can be written in {folder}. Choose another place.")
 
 
 def _new(options: argparse.Namespace) -> None:
-    count = write_compendium(options.folder)
-    print(f"Wrote {count} files. Next:\n  cd {shlex.quote(str(options.folder))}\n  snakemake all")
+    count = write_model(options.folder) if options.model else write_compendium(options.folder)
+    then = "multicarrier solve model.yaml --typical 12 --report report.html" if options.model else "snakemake all"
+    print(f"Wrote {count} files. Next:\n  cd {shlex.quote(str(options.folder))}\n  {then}")

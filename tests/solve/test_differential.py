@@ -9,10 +9,10 @@ import pytest
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from plain_model import Plain  # noqa: E402
-from random_models import random_model  # noqa: E402
+from plain_model import Plain
+from random_models import random_model
 
-import multicarrier as mc  # noqa: E402
+import multicarrier as mc
 
 QUICK = range(120)
 

@@ -69,4 +69,6 @@ def _read(files: File | Sequence[File], layout: Layout, settings: Any, overrides
         raise FieldError(("reading",), f"expected settings such as {{decimal: ','}}, not {brief(settings)}.")
     zone = {"timezone": layout.time.timezone} if layout.time.timezone else {}
     paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(file) for file in files]
-    return read_many(paths, layout.columns(), {**zone, **settings, **overrides})
+    series = read_many(paths, layout.columns(), {**zone, **settings, **overrides})
+    series.attrs["files"] = [str(path) for path in paths]
+    return series

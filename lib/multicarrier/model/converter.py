@@ -87,7 +87,9 @@ class Converter(Switched, Sized, Component):
 
     def doubts(self, axis: Axis) -> list[str]:
         least = (
-            self.curve.least() if self.curve else {c: self.min_load * flow for c, flow in self.rated_flows().items()}
+            self.curve.least()
+            if self.curve
+            else {c: available(self.min_load, flow) for c, flow in self.rated_flows().items()}
         )
         if self.part_load:
             least |= {

@@ -1,8 +1,23 @@
 """Plots of any system or result. Each returns its Figure; docs/plots.md describes them."""
 
+from multicarrier.plot.design import costs, front, sizes
 from multicarrier.plot.over_time import balance, levels, prices
 from multicarrier.plot.sankey_diagram import sankey
 from multicarrier.plot.sankey_links import sankey_links
 from multicarrier.plot.system_diagram import diagram
+from multicarrier.plot.year import duration, heat_map, monthly
 
-__all__ = ["balance", "diagram", "levels", "prices", "sankey", "sankey_links"]
+__all__ = [
+    "balance",
+    "costs",
+    "diagram",
+    "duration",
+    "front",
+    "heat_map",
+    "levels",
+    "monthly",
+    "prices",
+    "sankey",
+    "sankey_links",
+    "sizes",
+]

@@ -10,10 +10,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
+from matplotlib.ticker import FuncFormatter
 
 from multicarrier.errors import InputError, suggest
 from multicarrier.plot.theme import use_theme
@@ -21,6 +23,7 @@ from multicarrier.plot.theme import use_theme
 NOISE = 1e-7  # of the largest flow drawn
 FONT = 7.0  # points
 LINE = 1.25 * FONT / 72  # the height of a line of text, in inches
+PREFIXES = ("", "k", "M", "G", "T")
 LARGEST_SHEET = 30.0  # inches
 
 Arguments = ParamSpec("Arguments")
@@ -80,6 +83,22 @@ def amount(value: float) -> str:
     """Write a value with three significant digits, or as a whole number if it has more."""
     rounded = float(f"{value:.3g}")
     return f"{value:,.0f}" if abs(rounded) >= 100 else f"{rounded + 0.0:.3g}"
+
+
+def fitting_unit(largest: float, unit: str) -> tuple[float, str]:
+    """Return a factor, and the unit of power or energy in which `largest` has at most four digits."""
+    match = re.fullmatch(r"([kMGT]?)(Wh?)", unit)
+    if not match or not largest > 0:
+        return 1.0, unit
+    given = PREFIXES.index(match[1])
+    shift = max(0, int((np.log10(largest) - 1) // 3)) if largest >= 0.1 else int(np.log10(largest) // 3)
+    fitting = min(max(given + shift, 0), len(PREFIXES) - 1)
+    return 1000.0 ** (given - fitting), PREFIXES[fitting] + match[2]
+
+
+def plain_ticks(*axes: Axis) -> None:
+    for axis in axes:
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 12) + 0.0:,.10g}".replace("-", "−")))
 
 
 def text_width(text: str) -> float:

@@ -11,11 +11,22 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from multicarrier.errors import InputError
 from multicarrier.plot import theme
-from multicarrier.plot.canvas import NOISE, chosen, figure_of, labels_of, over_time, shown, themed
+from multicarrier.plot.canvas import (
+    NOISE,
+    amount,
+    chosen,
+    figure_of,
+    fitting_unit,
+    labels_of,
+    over_time,
+    plain_ticks,
+    shown,
+    themed,
+)
 
 COLOURS = (*theme.PALETTE[:6], theme.WINE, theme.TEAL, theme.SAND, theme.INDIGO, theme.OLIVE, theme.YELLOW)
 LOAD_COLOURS = ("#B0B0B0", "#808080", "#D4D4D4", "#555555")
@@ -28,30 +39,53 @@ LEGEND_ROWS = 12
 def balance(result: xr.Dataset, label: str, ax: Axes | None = None) -> Figure:
     """Stack what supplies the balance `label` ("hub.carrier") above zero, and what uses it below."""
     result = over_time(result)
-    balances = np.char.add(np.char.add(result["hub"].values.astype(str), "."), result["carrier"].values.astype(str))
-    chosen([label], list(dict.fromkeys(balances.tolist())), "balance")
-    ports = result.isel(port=np.flatnonzero(balances == label))
-    flows, kinds = ports["flow"].transpose("port", "time").values, ports["kind"].values.tolist()
+    ports, unit = ports_of(result, label)
+    largest = max(np.abs(flow).max() for *_, flow in ports)
+    factor, unit = fitting_unit(largest, unit)
     ax = ax or plt.subplots(figsize=(theme.PAGE_WIDTH, 2.8))[1]
     edges = time_edges(result, ax)
 
-    colours, greys = cycle(COLOURS), cycle(LOAD_COLOURS)
     reached = {1: np.zeros(len(edges) - 1), -1: np.zeros(len(edges) - 1)}
     entries: dict[str, Artist] = {}
-    for port in sorted(range(len(flows)), key=lambda port: STACKING.index(kinds[port])):
-        name, colour = str(ports["component"].values[port]), next(greys if kinds[port] == "load" else colours)
+    for name, colour, flow in ports:
         for sign, base in reached.items():
-            part = np.maximum(sign * flows[port], 0)
-            if part.max() > NOISE * np.abs(flows).max():
-                reached[sign] = base + sign * part
+            part = np.maximum(sign * flow, 0)
+            if part.max() > NOISE * largest:
+                reached[sign] = base + sign * part * factor
                 # fill_between is many times quicker than stairs over a year of steps.
                 low, high = np.append(base, base[-1]), np.append(reached[sign], reached[sign][-1])
                 entries[name] = ax.fill_between(edges, low, high, step="post", color=colour, lw=0, gid=name)
     ax.axhline(0, color="black", lw=0.6)
     ax.set_title(shown(label))
-    ax.set_ylabel(f"Use (−) and supply (+) [{ports['port_unit'].values[0]}]")
-    _finish(ax, entries)
+    ax.set_ylabel(f"Use (−) and supply (+) [{unit}]")
+    finish(ax, entries)
     return figure_of(ax)
+
+
+def ports_of(result: xr.Dataset, label: str) -> tuple[list[tuple[str, str, np.ndarray]], str]:
+    """Return the name, colour and flow of each port of a balance, in the order of stacking, and their unit."""
+    balances = np.char.add(np.char.add(result["hub"].values.astype(str), "."), result["carrier"].values.astype(str))
+    chosen([label], list(dict.fromkeys(balances.tolist())), "balance")
+    ports = result.isel(port=np.flatnonzero(balances == label))
+    flows, kinds = ports["flow"].transpose("port", "time").values, ports["kind"].values.tolist()
+    colours, greys = cycle(COLOURS), cycle(LOAD_COLOURS)
+    return [
+        (str(ports["component"].values[port]), next(greys if kinds[port] == "load" else colours), flows[port])
+        for port in sorted(
+            range(len(flows)), key=lambda port: STACKING.index(kinds[port]) if kinds[port] in STACKING else 3
+        )
+    ], str(ports["port_unit"].values[0])
+
+
+def usual_range(values: np.ndarray) -> tuple[float, float]:
+    """Return the range of the values with 0, less the few spikes that lie many times further out than the rest."""
+    known = np.sort(values[np.isfinite(values)])
+    if len(known) < 8:
+        return known.min(initial=0.0), known.max(initial=0.0)
+    few = -(-len(known) // 50)
+    low, high = min(known[few], 0.0), max(known[-1 - few], 0.0)
+    usual = known[(known >= low - 2 * (high - low)) & (known <= high + 2 * (high - low))] if high > low else known
+    return usual.min(initial=0.0), usual.max(initial=0.0)
 
 
 @themed
@@ -60,13 +94,14 @@ def levels(result: xr.Dataset, stores: str | Iterable[str] | None = None, ax: Ax
     result = over_time(result)
     for panel, unit, labels in _panels(result, "storage", chosen(stores, labels_of(result, "storage"), "store"), ax):
         ends, entries = time_edges(result, panel)[1:], {}
+        factor, unit = fitting_unit(float(result["level"].sel(storage=labels).max()), unit)
         for label in labels:
-            values = result["level"].sel(storage=label).values
+            values = result["level"].sel(storage=label).values * factor
             (entries[label],) = panel.plot(ends, values, marker="o" if len(ends) == 1 else "", clip_on=False, gid=label)
         panel.set_ylabel(f"Level [{unit}]")
         panel.update_datalim([(ends[0], 0)])
         panel.set_ylim(bottom=0, auto=None)
-        _finish(panel, entries)
+        finish(panel, entries)
     return figure_of(panel)
 
 
@@ -90,7 +125,14 @@ def prices(result: xr.Dataset, balances: str | Iterable[str] | None = None, ax: 
         panel.set_ylabel(f"Price [{unit}]")
         panel.update_datalim([(edges[0], 0)])  # or a constant price would show its rounding noise
         panel.autoscale(axis="y")
-        _finish(panel, entries)
+        every = result["price"].sel(balance=labels).transpose("balance", "time").values
+        lows, highs = zip(*map(usual_range, every), strict=True)
+        low, high = min(lows), max(highs)
+        if spikes := int(((every < low) | (every > high)).any(axis=0).sum()):
+            furthest = amount(every.flat[np.nanargmax(np.abs(every))]).replace("-", "−")
+            panel.set_ylim(low - 0.05 * (high - low), high + 0.15 * (high - low))
+            panel.set_title(f"Off the scale in {spikes:,} of {every.shape[1]:,} steps, out to {furthest}", size="small")
+        finish(panel, entries)
     return figure_of(panel)
 
 
@@ -150,8 +192,8 @@ def _panels(
         panel.label_outer()
 
 
-def _finish(ax: Axes, entries: Mapping[str, Artist]) -> None:
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{round(value, 12) + 0.0:,.10g}".replace("-", "−")))
+def finish(ax: Axes, entries: Mapping[str, Artist]) -> None:
+    plain_ticks(ax.yaxis)
     if not entries:
         return
     columns = -(-len(entries) // LEGEND_ROWS)

@@ -63,6 +63,8 @@ class Assembly:
 
     @cached_property
     def objective(self) -> cp.Expression:
+        if self.scaled.goal is not None:
+            return self.ledgers[self.scaled.goal].total / self.ledgers[self.scaled.goal].unit
         # cost = Σ weight × h × cost rate + fixed cost, here divided by h and by the mean weight
         weights = self.horizon.weights
         rate = total(block.cost_rate for block in self.blocks.values())

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,8 +12,10 @@ import highspy
 import numpy as np
 import scipy.sparse as sparse
 
+from multicarrier.errors import SolverFailure
 from multicarrier.solve.matrices import InteriorPoint, Matrices, Simplex
-from multicarrier.solve.watch import CAN_FORK, apart, watch
+from multicarrier.solve.processes import CAN_FORK, apart, received
+from multicarrier.solve.watch import watch
 
 OUT_OF_TIME = cp.USER_LIMIT
 FEASIBILITY = 1e-9
@@ -48,6 +50,7 @@ class Run:
     solver: str
     gap: float = 1e-6
     start: np.ndarray | None = None
+    around: Sequence[np.ndarray] = ()  # earlier answers
     strict: bool = False  # the tightest tolerances
     presolve: bool = True
     lean: bool = False
@@ -85,12 +88,9 @@ def ask(data: Matrices, run: Run) -> Answer:
             if not line.poll(min(seconds, 0.1)):
                 continue
             try:
-                message = line.recv()
-            except EOFError:
+                news, is_last = received(line)
+            except SolverFailure:
                 return Answer("failed (its process died, perhaps for lack of memory)", solver=run.solver)
-            if isinstance(message, BaseException):
-                raise message
-            news, is_last = message
             if is_last:
                 return replace(news, solver=run.solver)
             latest = replace(latest, bound=max(latest.bound, news.bound))

@@ -33,7 +33,8 @@ class Verdict:
 
     breach: float
     bound: float = -np.inf
-    optimal: bool = False
+    optimal: bool = False  # in all
+    optimal_throughout: bool = False  # and in each variable, however little that is worth
 
     @property
     def feasible(self) -> bool:
@@ -41,12 +42,21 @@ class Verdict:
 
     @property
     def passed(self) -> bool:
-        return self.feasible and self.optimal
+        return self.feasible and self.optimal_throughout
 
 
 def within_limits(data: Matrices, x: np.ndarray) -> np.ndarray:
     x = np.minimum(np.maximum(x, data.lower), data.upper)
     return np.where(data.integer, np.round(x), x) if data.is_integer else x
+
+
+def without_noise(data: Matrices, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Put on its limit what an interior-point method leaves a hair's breadth away, so that idle means 0."""
+    sizes, marginal = sizes_of(data, x, y), data.c + data.curvature * x - data.transposed @ y
+    limit = np.where(x - data.lower < data.upper - x, data.lower, data.upper)
+    distance = np.abs(x - limit) / sizes.columns
+    is_idle = data.column_peaks(distance) < 1e-6
+    return np.where(is_idle | (distance < np.clip(np.abs(marginal) / sizes.prices, 1e-9, 1e-5)), limit, x)
 
 
 def sizes_of(data: Matrices, x: np.ndarray, y: np.ndarray | None = None) -> Sizes:
@@ -85,5 +95,6 @@ def check(data: Matrices, x: np.ndarray, y: np.ndarray | None = None, sizes: Siz
     gap = gain.sum() + np.abs(worth).sum() - ROUNDING * (np.abs(y) @ sizes.rows)
     if not gap < np.inf:
         return Verdict(float(breach))
-    optimal = gap <= GAP * sizes.money and (gain <= OWN_GAP * sizes.columns * sizes.prices).all()
-    return Verdict(float(breach), data.cost(x) - float(gain.sum() + worth.sum()), bool(optimal))
+    optimal = bool(gap <= GAP * sizes.money)
+    throughout = optimal and bool((gain <= OWN_GAP * sizes.columns * sizes.prices).all())
+    return Verdict(float(breach), data.cost(x) - float(gain.sum() + worth.sum()), optimal, throughout)

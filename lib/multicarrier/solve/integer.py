@@ -7,6 +7,7 @@ no answer lies below it.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -80,19 +81,14 @@ class _Search:
         if self.data.P.nnz:  # out of proportion, SCIP may never end
             self.answers += [] if relaxed is None else [relaxed]
             for round_ in range(TANGENT_ROUNDS):
-                yield lambda data, on=not round_ % 2: self._by_tangents(data, replace(highs, presolve=on), like())
+                linear = replace(highs, gap=run.gap / 2, around=self.answers, presolve=not round_ % 2)
+                yield partial(ask_rescaled, run=linear, like=like(), how=on_tangents(ask))
             return
         yield lambda data: ask_rescaled(data, run, like())
-        yield lambda data: ask_rescaled(data, replace(highs, presolve=False), like(), far=True)
+        yield lambda data: ask_rescaled(data, replace(highs, presolve=False), like(), ask)
         yield lambda data: ask_near(data, highs)
-        yield lambda data: ask_rescaled(data, replace(highs, solver="SCIP"), like(), far=True)
+        yield lambda data: ask_rescaled(data, replace(highs, solver="SCIP"), like(), ask)
         yield lambda data: ask(data, replace(highs, presolve=False))
-
-    def _by_tangents(self, data: Matrices, run: Run, like: np.ndarray | None) -> Answer:
-        linear, added_up = on_tangents(data, self.answers)
-        spread = None if like is None else np.r_[like, np.zeros(len(linear.c) - len(like))]
-        found = ask_rescaled(linear, replace(run, gap=run.gap / 2), spread, far=True)
-        return found if found.x is None else replace(found, x=added_up @ found.x)
 
     def bound_of(self, data: Matrices, attempt: Ask) -> tuple[float, str]:
         """Search, and return the bound and status.

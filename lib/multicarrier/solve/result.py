@@ -40,7 +40,7 @@ def to_dataset(optimum: Optimum) -> xr.Dataset:
     axis, units, currency = system.axis, system.carriers, system.currency
 
     flows, levels, sizes, on, linked = {}, {}, {}, {}, {}
-    ports = []
+    ports, sized_carriers = [], []
     for label, block in assembly.blocks.items():
         kind = system.components[label].type if label in system.components else "network"
         for carrier, flow in block.flows.items():
@@ -53,6 +53,7 @@ def to_dataset(optimum: Optimum) -> xr.Dataset:
         for carrier, size in block.sizes.items():
             unit = units[carrier] if block.level is None else times_hours(units[carrier])
             sizes[size_label(label, block, carrier)] = (size.value * scales[carrier], unit)
+            sized_carriers.append(carrier)
         if block.on is not None:
             on[label] = (np.round(block.on.value), "1")
     prices = {
@@ -88,6 +89,7 @@ def to_dataset(optimum: Optimum) -> xr.Dataset:
             coordinates[f"{dimension}_unit"] = (dimension, np.array([unit for _, unit in values.values()], dtype=str))
     for name, labels in zip(("hub", "component", "carrier", "kind"), zip(*ports, strict=True), strict=True):
         coordinates[name] = ("port", np.array(labels, dtype=str))
+    coordinates["sized_carrier"] = ("sized", np.array(sized_carriers, dtype=str))
     if axis.order is not None:
         coordinates["order"] = ("period", np.array(axis.order, dtype=np.int32))
 

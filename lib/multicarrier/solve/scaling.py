@@ -25,6 +25,7 @@ class Scaled:
     money: float
     largest_load: float = 0.0  # of any carrier, in its own unit
     extend: Extend | None = None
+    goal: str | None = None  # an account whose total is minimised in place of the cost
 
 
 def scale(system: Resolved, extend: Extend | None = None) -> Scaled:

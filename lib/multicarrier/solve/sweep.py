@@ -12,8 +12,8 @@ import xarray as xr
 
 from multicarrier.errors import Infeasible, InputError, MulticarrierError, Unbounded
 from multicarrier.model.system import System
-from multicarrier.progress import progress
 from multicarrier.solve.dispatch import solve
+from multicarrier.solve.processes import Cores, each
 
 # For each dimension, its values. Values that are no numbers or texts come with labels: {"dry": frame, "wet": other}.
 Grid = Mapping[str, Iterable[Any] | Mapping[Any, Any]]
@@ -34,6 +34,7 @@ def sweep(
     *,
     measure: Callable[[xr.Dataset], Measures] = summary,
     part: tuple[int, int] = (0, 1),
+    cores: Cores = 1,
     **options: Any,
 ) -> xr.Dataset:
     """Solve a system for each design of a grid, and return one Dataset with the grid's dimensions.
@@ -42,12 +43,15 @@ def sweep(
         grid: values for keys of `System.replace`, such as {"hubs.plant.tank.capacity": [0, 500, 1000]}.
         measure: what to keep of each result.
         part: (i, n) solves every nth design from the ith, counting from 0. `combine` joins the n parts.
+        cores: how many designs to solve at once, or "all" for one on each core.
         options: passed to `solve`.
     """
-    return over_grid(lambda design: measure(solve(system.replace(design), **options)), grid, part)
+    return over_grid(lambda design: measure(solve(system.replace(design), **options)), grid, part, cores)
 
 
-def over_grid(evaluate: Callable[[dict[str, Any]], Measures], grid: Grid, part: tuple[int, int] = (0, 1)) -> xr.Dataset:
+def over_grid(
+    evaluate: Callable[[dict[str, Any]], Measures], grid: Grid, part: tuple[int, int] = (0, 1), cores: Cores = 1
+) -> xr.Dataset:
     """Call `evaluate` with each design. `status` is solved, infeasible or unbounded, and empty outside the part."""
     axes = {name: _labelled(name, values) for name, values in grid.items()}
     shape = tuple(len(axis) for axis in axes.values())
@@ -56,18 +60,23 @@ def over_grid(evaluate: Callable[[dict[str, Any]], Measures], grid: Grid, part: 
         raise InputError(f"part: expected (i, n) with i from 0 to n - 1, not {part!r}.")
     status = np.full(math.prod(shape), "", dtype="U10")
     designs = list(islice(enumerate(product(*axes.values())), first, None, parts))
-    found = []
-    for position, labels in progress(designs, "Designs", unit="design"):
+
+    def outcome(labels: tuple[Any, ...]) -> Measures | str:
         named = dict(zip(axes, labels, strict=True))
         try:
-            measures = evaluate({name: axes[name][label] for name, label in named.items()})
+            return evaluate({name: axes[name][label] for name, label in named.items()})
         except (Infeasible, Unbounded) as error:
-            status[position] = type(error).__name__.lower()
+            return type(error).__name__.lower()
         except MulticarrierError as error:
             kind = InputError if isinstance(error, InputError) else type(error)
             raise kind(f"The design {named} failed. {error}") from None
-        else:
-            status[position] = "solved"
+
+    found = []
+    for (position, _), measures in zip(
+        designs, each(outcome, [labels for _, labels in designs], cores, "design"), strict=True
+    ):
+        status[position] = measures if isinstance(measures, str) else "solved"
+        if not isinstance(measures, str):
             found.append(xr.Dataset(dict(measures)).reset_coords(drop=True).expand_dims(_design=[position]))
 
     result = xr.Dataset(coords={name: list(axis) for name, axis in axes.items()})

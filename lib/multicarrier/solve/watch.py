@@ -1,26 +1,18 @@
-"""The clock of a call: its time limit, its progress and Ctrl-C. A long solver run is a process that can be ended."""
+"""The clock of a call: its time limit, its progress and Ctrl-C."""
 
-import ctypes
 import math
-import os
 import signal
-import sys
 import threading
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from multiprocessing import Pipe
-from multiprocessing.connection import Connection
 from time import monotonic
-from typing import Any, NoReturn
+from typing import Any
 
 from multicarrier.progress import progress
 
 GRACE = 1.0  # seconds after Ctrl-C in which the best answer is checked and priced
-CAN_FORK = sys.platform == "linux"
-KILL_WITH_PARENT = 1  # PR_SET_PDEATHSIG
 
 
 @dataclass
@@ -119,43 +111,3 @@ def calling(time_limit: float | None, currency: str = "", shown: bool = True) ->
             signal.signal(signal.SIGINT, signal.default_int_handler)
         if call.bar is not None:
             call.bar.close()
-
-
-@contextmanager
-def apart(work: Callable[[Callable[[Any], None]], None]) -> Iterator[Connection]:
-    """Run `work(send)` in a copy of this process, and yield the end at which its messages arrive.
-
-    The copy is killed on leaving. That stops any solver, those that never look up from their work included.
-    """
-    ours, theirs = Pipe(duplex=False)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # of other threads' locks, which a solver never takes
-        child = os.fork()
-    if not child:
-        _serve(work, theirs)
-    try:
-        theirs.close()
-        yield ours
-    finally:
-        os.kill(child, signal.SIGKILL)
-        os.waitpid(child, 0)
-        ours.close()
-
-
-def _serve(work: Callable[[Callable[[Any], None]], None], connection: Connection) -> NoReturn:
-    def run() -> None:
-        try:
-            work(connection.send)
-        except BaseException as error:
-            connection.send(error)
-
-    try:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        for stream in (1, 2):  # SCIP prints whatever it is told
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
-        ctypes.CDLL(None).prctl(KILL_WITH_PARENT, signal.SIGKILL)
-        # HiGHS keeps helper threads for each thread that calls it, and a fork does not copy them.
-        (thread := threading.Thread(target=run)).start()
-        thread.join()
-    finally:
-        os._exit(0)

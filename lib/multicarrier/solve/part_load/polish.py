@@ -28,7 +28,7 @@ def polish(piece: Piece, start: np.ndarray) -> Solution | None:
     for step in range(MOST_STEPS):
         data = _on_tangents(piece, x)
         lower, upper = data.lower.copy(), data.upper.copy()
-        lower[loads], upper[loads] = np.maximum(x[loads] - radius, 0.0), np.minimum(x[loads] + radius, 1.0)
+        lower[loads], upper[loads] = np.maximum(x[loads] - radius, 0.0), np.minimum(x[loads] + radius, upper[loads])
         if (solution := solver.solve(replace(data, lower=lower, upper=upper), start)) is None:
             if radius.min() >= 1:
                 return None

@@ -1,0 +1,84 @@
+"""One offline page about a result: the diagram, the tables and the plots."""
+
+import os
+from base64 import b64encode
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from multicarrier.errors import InputError
+from multicarrier.io.output import atomic
+from multicarrier.io.result_tables import tables
+from multicarrier.io.summary import figure, headline
+from multicarrier.model.system import System
+from multicarrier.progress import progress
+
+MOST_BALANCES = 12
+LONG = 45 * 24  # hours from which a horizon is shown by month and by duration
+
+
+def write_report(
+    system: System, result: xr.Dataset, path: str | os.PathLike[str], title: str = "Result", notes: Sequence[str] = ()
+) -> None:
+    """Write a page that needs no network and runs no script. `notes`, such as warnings, stand at its top."""
+    import matplotlib.pyplot as plt
+    from jinja2 import Environment
+
+    sections: dict[str, list[dict[str, str]]] = {}
+    shown = {name: table for name, table in tables(result).items() if name != "series" and len(table)}
+    for section, caption, draw in progress(list(_plots(system, result)), "Report", unit="figure"):
+        try:
+            drawn = draw()
+        except InputError as error:  # such as a Sankey diagram in which nothing flows
+            sections.setdefault(section, []).append({"caption": f"{caption} is left out. {error}"})
+            continue
+        drawn.savefig(image := BytesIO(), format="png", dpi=150, metadata={"Software": None})
+        plt.close(drawn)
+        sections.setdefault(section, []).append({"caption": caption, "png": b64encode(image.getvalue()).decode()})
+    environment = Environment(autoescape=True, trim_blocks=True)
+    environment.filters["figure"] = lambda value: value if isinstance(value, str) else figure(value)
+    page = environment.from_string(Path(__file__).with_name("report.html").read_text("utf-8"))
+    html = page.render(title=title, lines=headline(result), notes=notes, tables=shown, sections=sections, result=result)
+    with atomic(path) as scratch:
+        scratch.write_text(html, encoding="utf-8")
+
+
+def _plots(system: System, result: xr.Dataset) -> Iterator[tuple[str, str, Callable[[], Any]]]:
+    from multicarrier import plot
+
+    yield "System", "The system, with mean flows", partial(plot.diagram, system, result)
+    yield "Costs", "The cost of each part", partial(plot.costs, result)
+    if result.sizes["sized"]:
+        yield "Sizes", "The optimised sizes", partial(plot.sizes, result)
+    yield "Totals", "The energy that flows in all", partial(plot.sankey, result, smallest=0.005)
+
+    flows = result["flow"].transpose("port", "time")
+    balances = np.char.add(np.char.add(result["hub"].values.astype(str), "."), result["carrier"].values.astype(str))
+    active = np.abs(flows.values).max(axis=1) > 0
+    is_final = np.isin(result["kind"].values, ["load", "storage"])
+    busy = {str(label): int((active & (balances == label)).sum()) for label in dict.fromkeys(balances)}
+    # A balance of one supply and one converter repeats what that converter's other balance shows.
+    wanted = [label for label, count in busy.items() if count > 2 or (count and is_final[balances == label].any())]
+    wanted = [label for label in wanted if label in sorted(wanted, key=lambda label: -busy[label])[:MOST_BALANCES]]
+    is_long = result.sizes["time"] * result.attrs["step_hours"] > LONG and result["time"].dtype.kind == "M"
+    is_long = is_long and ("order" in result.coords or bool((result["weight"] == 1).all()))
+    for label in wanted:
+        if is_long:
+            yield "Operation", f"{label}, by month", partial(plot.monthly, result, label)
+            yield "Operation", f"{label}, by duration", partial(plot.duration, result, label)
+        else:
+            yield "Operation", label, partial(plot.balance, result, label)
+    if result.sizes["storage"]:
+        yield "Operation", "The stores' levels", partial(plot.levels, result)
+    if is_long:
+        ports = np.flatnonzero(active & (result["kind"].values == "converter") & (flows.values.max(axis=1) > 0))
+        last_outputs = {str(label).rpartition(".")[0]: str(label) for label in result["port"].values[ports]}
+        for label in list(last_outputs.values())[:MOST_BALANCES]:
+            yield "Operation", f"{label}, by day and hour", partial(plot.heat_map, result, label)
+    if wanted and np.isfinite(result["price"].values).any():
+        yield "Prices", "What one more unit of energy would cost", partial(plot.prices, result, wanted)
