@@ -1,15 +1,13 @@
 """From raw data to every figure and table: data/raw → results/inputs → notebooks → figures → scorecard → site."""
 
+import json
 import shlex
 import sys
-from importlib import import_module
 from pathlib import Path
 
 from multicarrier import InputError
-from multicarrier.io.output import write_table
-from multicarrier.workflow.notebook import execute
-from multicarrier.workflow.plan import LIBRARY, Plan
-from multicarrier.workflow.scorecard import join_claims
+from multicarrier.workflow.narrator import Narrator
+from multicarrier.workflow.plan import Plan, nameable
 
 
 configfile: "config.yaml"
@@ -20,12 +18,18 @@ try:
 except InputError as error:
     sys.exit(str(error))
 
-RESULTS, FIGURES, PYTHON = PLAN.results, PLAN.figures, shlex.quote(sys.executable)
-settings, series_file, study_inputs = PLAN.settings, PLAN.series_file, PLAN.study_inputs
-RAW = sorted(Path("data/raw").glob("*"))
+RESULTS, FIGURES, PYTHON, NARRATOR = PLAN.results, PLAN.figures, shlex.quote(sys.executable), Narrator(PLAN, workflow)
+JOB = "{PYTHON} -m multicarrier.workflow.job {params.task} {params.arguments:q} >> {log:q} 2>&1"
+RAW = sorted(map(str, Path("data/raw").glob("*")))
+
+
+def arguments(*values):
+    """Return a job's arguments as a function, so that Snakemake reads no brace in them as a wildcard."""
+    return lambda wildcards: json.dumps(values)
+
 
 # A study with jobs of its own has a file in workflow/, which enters their outputs here by notebook parameter.
-NOTEBOOK_INPUTS = {study: {} for study in PLAN.studies}
+NOTEBOOK_INPUTS = {name: {} for name in PLAN.notebooks}
 for extra_rules in sorted(Path("workflow").glob("*.smk")):
 
     include: str(extra_rules)
@@ -33,10 +37,19 @@ for extra_rules in sorted(Path("workflow").glob("*.smk")):
 
 onstart:
     PLAN.lock()
+    NARRATOR.take_over()
+
+
+onsuccess:
+    NARRATOR.succeeded()
+
+
+onerror:
+    NARRATOR.failed()
 
 
 wildcard_constraints:
-    study="|".join(PLAN.studies),
+    study="|".join(PLAN.notebooks),
 
 
 rule all:
@@ -46,56 +59,68 @@ rule all:
         f"{RESULTS}/site/index.html",
 
 
+# Each run cleans into its own folder, so that two can work at once.
 rule clean_inputs:
     input:
         RAW,
-        lambda wildcards: study_inputs(wildcards.study),
+        lambda wildcards: PLAN.study_inputs(wildcards.study),
     output:
-        "results/inputs/{study}.csv",
+        "{results}/inputs/{study}.csv",
     log:
-        "results/logs/clean_inputs_{study}.log",
+        "{results}/logs/clean_inputs_{study}.log",
+    wildcard_constraints:
+        results=f"results|{RESULTS}",
+    params:
+        task="clean_inputs",
+        arguments=lambda wildcards, output: json.dumps([wildcards.study, output[0]]),
+        contents=lambda wildcards: PLAN.contents(wildcards.study, own=False),
     priority: 2
-    run:
-        series = import_module(f"multicarrier.studies.{wildcards.study}.inputs").reference_series(Path("data"))
-        write_table(series, output[0])
-        Path(log[0]).write_text(series.describe().T.to_string(), encoding="utf-8")
+    shell:
+        JOB
 
 
-for study in PLAN.studies:
-    files = PLAN.notebooks[study].files
-    given = {"series": series_file(study), **NOTEBOOK_INPUTS[study]}
+for study, notebook in PLAN.notebooks.items():
+    reports = [f"{RESULTS}/reports/{study}/{file}" for file in notebook.files]
+    source, executed, log = f"notebooks/{study}.ipynb", f"{RESULTS}/notebooks/{study}.ipynb", f"{RESULTS}/logs/run_{study}.log"
+    given = {"series": PLAN.series_of(study), **NOTEBOOK_INPUTS[study]}
+    parameters = PLAN.settings(study) | given | {"data": "data", "output": f"{RESULTS}/reports/{study}"}
 
     # The notebook writes to results/, so that a run that fails or is killed leaves figures/ as it was.
     rule:
         name:
             f"run_{study}"
         input:
-            study_inputs(study) + RAW + [f"data/published/{study}.csv"],
-            notebook=f"notebooks/{study}.ipynb",
-            **(PLAN.own_files(study) | given),
+            source,
+            RAW,
+            PLAN.study_inputs(study),
+            nameable([PLAN.series_of(study), *PLAN.own_files(study).values()]),
+            *NOTEBOOK_INPUTS[study].values(),
+            [f"data/published/{study}.csv"] if study in PLAN.studies else [],
         output:
-            [f"{RESULTS}/reports/{study}/{file}" for file in files],
-            notebook=f"{RESULTS}/notebooks/{study}.ipynb",
+            reports,
+            executed,
         log:
-            f"{RESULTS}/logs/run_{study}.log",
+            log,
         params:
-            notebook=settings(study) | given | {"data": "data", "output": f"{RESULTS}/reports/{study}"},
+            task="execute",
+            arguments=arguments(source, executed, parameters, log),
+            contents=PLAN.contents(study),
         priority: 1
         resources:
             mem_mb=2000,
             runtime=30,
-        run:
-            execute(input.notebook, output.notebook, params.notebook, log[0])
+        shell:
+            JOB
 
     rule:
         name:
             study
         localrule: True
         input:
-            reports=[f"{RESULTS}/reports/{study}/{file}" for file in files],
-            notebook=f"{RESULTS}/notebooks/{study}.ipynb",
+            executed,
+            reports=reports,
         output:
-            [f"{FIGURES}/{study}/{file}" for file in files],
+            [f"{FIGURES}/{study}/{file}" for file in notebook.files],
         params:
             folder=f"{FIGURES}/{study}",
         priority: 3
@@ -105,41 +130,56 @@ for study in PLAN.studies:
 
 rule run_tour:
     input:
-        study_inputs("tour"),
-        notebook="notebooks/tour.ipynb",
+        PLAN.study_inputs("tour"),
+        "notebooks/tour.ipynb",
     output:
         f"{RESULTS}/notebooks/tour.ipynb",
     log:
         f"{RESULTS}/logs/run_tour.log",
-    run:
-        execute(input.notebook, output[0], {}, log[0])
+    params:
+        task="execute",
+        arguments=arguments("notebooks/tour.ipynb", f"{RESULTS}/notebooks/tour.ipynb", {}, f"{RESULTS}/logs/run_tour.log"),
+    shell:
+        JOB
+
+
+CLAIMS = [f"{FIGURES}/{study}/claims.csv" for study in PLAN.studies]
+NOTEBOOKS = [f"{RESULTS}/notebooks/{name}.ipynb" for name in [*PLAN.notebooks, "tour"]]
 
 
 rule join_scorecard:
     localrule: True
     input:
-        claims=expand(f"{FIGURES}/{{study}}/claims.csv", study=PLAN.studies),
-        notebooks=expand(f"{RESULTS}/notebooks/{{study}}.ipynb", study=PLAN.studies),
+        CLAIMS,
+        [f"{RESULTS}/notebooks/{study}.ipynb" for study in PLAN.studies],
     output:
         f"{FIGURES}/scorecard.csv",
-    run:
-        join_claims(input.claims, output[0])
+    log:
+        f"{RESULTS}/logs/join_scorecard.log",
+    params:
+        task="join_claims",
+        arguments=arguments(CLAIMS, f"{FIGURES}/scorecard.csv"),
+    shell:
+        JOB
 
 
 rule build_site:
     localrule: True
     input:
-        [f"{FIGURES}/{study}/{file}" for study in PLAN.studies for file in PLAN.notebooks[study].files],
+        [f"{FIGURES}/{name}/{file}" for name, notebook in PLAN.notebooks.items() for file in notebook.files],
         f"{FIGURES}/scorecard.csv",
         sorted(Path("docs").rglob("*.md")),
-        sorted([LIBRARY / "workflow/site.py", *LIBRARY.glob("workflow/templates/*")]),
-        notebooks=expand(f"{RESULTS}/notebooks/{{name}}.ipynb", name=[*PLAN.studies, "tour"]),
+        PLAN.site_inputs(),
+        NOTEBOOKS,
     output:
         f"{RESULTS}/site/index.html",
-    run:
-        from multicarrier.workflow.site import build_site
-
-        build_site(f"{RESULTS}/site", PLAN.name, FIGURES, input.notebooks)
+    log:
+        f"{RESULTS}/logs/build_site.log",
+    params:
+        task="build_site",
+        arguments=arguments(f"{RESULTS}/site", PLAN.name, FIGURES, NOTEBOOKS),
+    shell:
+        JOB
 
 
 rule refresh_raw:

@@ -3,7 +3,7 @@
 import json
 import math
 
-MPC = settings("coupled_mpc")
+MPC = PLAN.settings("coupled_mpc")
 MPC_SETTINGS = {
     "uncoupled": ["window", "capacities", "sweep_hours"],
     "coupled": ["window", "capacities", "sweep_hours"],
@@ -32,9 +32,9 @@ NOTEBOOK_INPUTS["coupled_mpc"] = {
 
 rule sweep_coupled_mpc:
     input:
-        study_inputs("coupled_mpc"),
+        PLAN.study_inputs("coupled_mpc"),
         "data/raw/la_haute_borne_power.csv.gz",
-        series=series_file("coupled_mpc"),
+        nameable([PLAN.series_of("coupled_mpc")]),
     output:
         f"{RESULTS}/sweeps/coupled_mpc/{{experiment}}_{{part}}_of_{{parts}}.nc",
     log:
@@ -47,10 +47,12 @@ rule sweep_coupled_mpc:
         settings=lambda wildcards: json.dumps(
             {name: MPC[name] for name in ["reading", "hours", "weights", *MPC_SETTINGS[wildcards.experiment]]}
         ),
+        series=lambda wildcards: PLAN.series_of("coupled_mpc"),
+        contents=PLAN.contents("coupled_mpc"),
     resources:
         mem_mb=2000,
         runtime=15,
     shell:
         "{PYTHON} -m multicarrier.studies.coupled_mpc.job {wildcards.experiment:q}"
         " --part {wildcards.part:q} {wildcards.parts:q} --settings {params.settings:q}"
-        " --series {input.series:q} --output {output:q} > {log:q} 2>&1"
+        " --series {params.series:q} --output {output:q} > {log:q} 2>&1"

@@ -39,7 +39,8 @@ def test_a_run_on_own_data_leaves_figures_alone():
     plan = Plan({"hub_network": {"series": "data/sources.csv"}}, ROOT)
     assert plan.figures == "results/runs/own/figures"
     assert Plan({"heat_power_flow": {"hubs": "data/sources.csv"}}, ROOT).figures == plan.figures
-    assert plan.series_file("hub_network") == "data/sources.csv"
+    assert plan.series_of("hub_network") == "data/sources.csv"
+    assert Plan({"run": "quick", "hub_network": {"series": "data/sources.csv"}}, ROOT).results == "results/runs/own-quick"
 
 
 def test_settings_get_the_types_that_the_notebook_expects():

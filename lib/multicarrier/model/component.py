@@ -27,7 +27,7 @@ class Block:
     # Two lossy flows in opposite directions. Running both at once destroys energy.
     opposed: tuple[cp.Variable, cp.Variable] | None = None
     bend: Bend | None = None  # part-load equations, which `constraints` leaves out
-    starts: cp.Variable | None = None
+    starts: Any = None
     gross: dict[str, Any] = field(default_factory=dict)  # flows counted positive whichever way they run
     peak_cost: Any = 0.0  # money, once
     period_levels: Any = None  # of a linked store, at the end of each real period

@@ -67,8 +67,9 @@ def sizes_of(data: Matrices, x: np.ndarray, y: np.ndarray | None = None) -> Size
     rows = data.row_peaks(A @ moving + data.forced)
     prices = np.zeros(len(x)) if y is None else data.column_peaks(A.T @ np.abs(y))
     money = (np.abs(data.c) + data.curvature * size / 2) @ size
-    least = (least_flow, least_flow, least_price + ROUNDING / PRICE_NOISE * prices.max(initial=0.0))
-    return Sizes(*map(np.maximum, (rows, data.column_peaks(size), prices), least), max(money, least_flow * least_price))
+    least_price += ROUNDING / PRICE_NOISE * prices.max(initial=0.0)
+    rows, columns = np.maximum(rows, least_flow), np.maximum(data.column_peaks(size), least_flow)
+    return Sizes(rows, columns, np.maximum(prices, least_price), max(money, least_flow * data.least[1]))
 
 
 def check(data: Matrices, x: np.ndarray, y: np.ndarray | None = None, sizes: Sizes | None = None) -> Verdict:

@@ -32,7 +32,7 @@ def explain(assembly: Assembly, answer: Answer) -> MulticarrierError:
         return failure(solver, status)
     try:
         with within(money=None):
-            found = _find_limit(assembly) or _find_imbalance(assembly)
+            found: MulticarrierError | None = _find_limit(assembly) or _find_imbalance(assembly)
             found = found or (_find_endless_gain(assembly) if "unbounded" in status else None)
     except _OutOfTime:
         if status not in ("infeasible", "unbounded"):
@@ -62,11 +62,11 @@ def _find_limit(assembly: Assembly) -> Infeasible | None:
     limited = {name: ledger for name, ledger in assembly.ledgers.items() if ledger.limits}
     if not limited and not assembly.extension:
         return None
-    rows, kept = [*assembly.balances.values(), *assembly.component_constraints], []
+    rows, kept = [*assembly.balances.values(), *assembly.component_constraints], list[str]()
     for name, ledger in limited.items():
         account = assembly.scaled.system.accounts[name]
         for side, row in ledger.limits.items():
-            sign, limit = (1, account.max) if side == "max" else (-1, account.min)
+            sign, limit = (1, account.max) if side == "max" else (-1, account.min or 0.0)
             status = solves(assembly, sign * ledger.total / ledger.unit, rows)
             if "infeasible" in status and "unbounded" not in status:
                 return None

@@ -96,7 +96,7 @@ class _Search:
         A switch that is off only to within the solver's tolerance lets a small flow through a large unit. Where that
         made the answer too cheap, the search is done again with the switch held each way.
         """
-        waiting, bounds, status = [(data, -math.inf)], [], "infeasible"
+        waiting, bounds, status = [(data, -math.inf)], list[float](), "infeasible"
         for _ in range(MOST_BRANCHES):
             if not waiting:
                 break

@@ -20,7 +20,8 @@ CAN_FORK = sys.platform == "linux"
 KILL_WITH_PARENT = 1  # PR_SET_PDEATHSIG
 
 Cores = int | Literal["all"]
-Item, Outcome = TypeVar("Item"), TypeVar("Outcome")
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sparse
@@ -86,7 +87,7 @@ def _column_max(matrix: sparse.spmatrix) -> np.ndarray:
     return np.ravel(matrix.max(axis=0).toarray()) if matrix.shape[0] else np.zeros(matrix.shape[1])
 
 
-def _power_of_two(values: np.ndarray) -> np.ndarray:
+def _power_of_two(values: Any) -> Any:
     """Round to units that change no digit."""
     return 2.0 ** np.round(np.log2(np.where(values > 0, values, 1.0)))
 

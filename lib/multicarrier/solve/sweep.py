@@ -71,7 +71,7 @@ def over_grid(
             kind = InputError if isinstance(error, InputError) else type(error)
             raise kind(f"The design {named} failed. {error}") from None
 
-    found = []
+    found: list[xr.Dataset] = []
     for (position, _), measures in zip(
         designs, each(outcome, [labels for _, labels in designs], cores, "design"), strict=True
     ):

@@ -56,7 +56,7 @@ def design_on_typical_days(system: System, days: int, options: Options) -> tuple
         except Infeasible as error:
             if error.account is not None and error.reachable is not None:
                 account = system.resolved.accounts[error.account]
-                side, limit = ("max", account.max) if error.reachable > account.max else ("min", account.min)
+                side, limit = ("max", account.max) if error.reachable > account.max else ("min", account.min or 0.0)
                 key = f"accounts.{error.account}.{side}"
                 limits[key] = limits.get(key, limit) - OVERSHOOT * (error.reachable - limit) - 1e-4 * limit
                 continue

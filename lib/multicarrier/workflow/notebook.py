@@ -11,8 +11,9 @@ from typing import Any
 
 import nbformat
 
-from multicarrier.errors import InputError
+from multicarrier.errors import InputError, MulticarrierError
 from multicarrier.io.output import atomic
+from multicarrier.progress import QUIET
 
 REPORT_CALL = re.compile(r"""report\.(figure|table)\(\s*["'](\w+)["']""")
 SUFFIXES = {"figure": ".png", "table": ".csv"}
@@ -26,7 +27,7 @@ class Notebook:
     files: list[str]
 
     @classmethod
-    def read(cls, path: Path) -> "Notebook":
+    def read(cls, path: Path, claims: bool = True) -> "Notebook":
         cells = [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == "code"]
         tagged = [cell.source for cell in cells if "parameters" in cell.metadata.get("tags", [])]
         if len(tagged) != 1:
@@ -35,7 +36,7 @@ class Notebook:
             line for cell in cells for line in cell.source.splitlines() if not line.lstrip().startswith("#")
         )
         files = [name + SUFFIXES[kind] for kind, name in REPORT_CALL.findall(source)]
-        return cls(_defaults(tagged[0], path), [*dict.fromkeys(files), "claims.csv"])
+        return cls(_defaults(tagged[0], path), [*dict.fromkeys(files), *["claims.csv"] * claims])
 
 
 def _defaults(source: str, path: Path) -> dict[str, Any]:
@@ -56,12 +57,12 @@ def execute(notebook: str, executed: str, parameters: Mapping[str, Any], log: st
     """Run a notebook with papermill, from the current folder and with this interpreter."""
     import papermill
 
-    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
-    with atomic(executed) as scratch, Path(log).open("w", encoding="utf-8") as log_file:
+    os.environ["JUPYTER_PREFER_ENV_PATH"] = os.environ[QUIET] = "1"
+    Path(log).write_text("")
+    with atomic(executed) as scratch, Path(log).open("a", encoding="utf-8") as log_file:
         try:
             papermill.execute_notebook(
-                notebook,
-                scratch,
+                *(str(path).replace("{", "{{").replace("}", "}}") for path in (notebook, scratch)),  # as templates
                 dict(parameters),
                 kernel_name="python3",
                 progress_bar={"desc": Path(notebook).stem, "disable": not sys.stderr.isatty()},
@@ -72,4 +73,6 @@ def execute(notebook: str, executed: str, parameters: Mapping[str, Any], log: st
             )
         except papermill.PapermillExecutionError as error:
             log_file.write(re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(error.traceback)))
-            raise SystemExit(f"{notebook}: {error.ename}: {error.evalue}\nThe traceback is in {log}.") from None
+            log_file.write("\n")
+            # Not SystemExit, for which Snakemake's worker would wait for ever.
+            raise MulticarrierError(f"{notebook}: {error.ename}: {error.evalue}") from None

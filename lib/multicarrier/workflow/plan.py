@@ -1,7 +1,8 @@
 """Check the workflow's configuration before any job starts, and say where each study reads and writes."""
 
+import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from numbers import Real
 from pathlib import Path
@@ -14,27 +15,33 @@ from multicarrier.workflow.notebook import Notebook
 
 LIBRARY = Path(__file__).parents[1]
 SET_BY_WORKFLOW = ("data", "output")
+ON_OWN_FILES = {"paper": "own", "quick": "own-quick"}
 KINDS: dict[Any, str] = {bool: "true or false", Real: "a number", str: "text", list | tuple: "a list", Mapping: "keys"}
 
 
 class Plan:
     """One run of the compendium. A study is any notebook whose paper has a file in data/published/.
 
+    An example is a notebook with a folder in data/cases/ and no paper. It runs like a study, but has no claims.
     Only the run named `paper`, on the public data, writes to figures/. Any other stays in results/runs/.
     """
 
     def __init__(self, config: Mapping[str, Any], root: Path = Path()) -> None:
         self.root = root
         self.studies = sorted(path.stem for path in root.glob("data/published/*.csv"))
-        self.notebooks = {study: Notebook.read(root / f"notebooks/{study}.ipynb") for study in self.studies}
-        for key in config.keys() - {"run", *self.studies}:
-            raise InputError(f"config: unknown key '{key}'. {suggest(key, ['run', *self.studies])}")
-        self._settings = {study: self._checked(study, config.get(study) or {}) for study in self.studies}
+        cases = {path.name for path in root.glob("data/cases/*") if (root / f"notebooks/{path.name}.ipynb").is_file()}
+        self.notebooks = {
+            name: Notebook.read(root / f"notebooks/{name}.ipynb", claims=name in self.studies)
+            for name in [*self.studies, *sorted(cases - {*self.studies})]
+        }
+        for key in config.keys() - {"run", *self.notebooks}:
+            raise InputError(f"config: unknown key '{key}'. {suggest(key, ['run', *self.notebooks])}")
+        self._settings = {study: self._checked(study, config.get(study) or {}) for study in self.notebooks}
 
         name = str(config.get("run", "paper"))
         if not re.fullmatch(r"\w[\w-]*", name):
             raise InputError(f"config: run: '{name}' cannot name a folder. Use letters, digits, - and _.")
-        self.name = "own" if name == "paper" and any(map(self.own_files, self.studies)) else name
+        self.name = ON_OWN_FILES.get(name, name) if any(map(self.own_files, self.notebooks)) else name
         self.results = "results" if self.name == "paper" else f"results/runs/{self.name}"
         self.figures = "figures" if self.name == "paper" else f"{self.results}/figures"
 
@@ -83,17 +90,39 @@ class Plan:
     def own_files(self, study: str) -> dict[str, str]:
         return {name: file for name, file in self.settings(study).items() if file and self._takes_file(study, name)}
 
+    def series_of(self, study: str) -> str:
+        return self.own_files(study).get("series", f"{self.results}/inputs/{study}.csv")
+
+    def contents(self, study: str, own: bool = True) -> str:
+        """Return a digest of a study's case files and the user's own, since an older file may take one's place."""
+        files = [*sorted(self.root.glob(f"data/cases/{study}/[!.]*")), *(self.own_files(study).values() if own else ())]
+        files += [file for file in self._sources(study) if not nameable([file])]
+        digests = (hashlib.sha256(Path(self.root, file).read_bytes()) for file in files if Path(self.root, file).is_file())
+        return hashlib.sha256(b"".join(digest.digest() for digest in digests)).hexdigest()
+
+    def site_inputs(self) -> list[str]:
+        return nameable(map(_from_here, [LIBRARY / "workflow/site.py", *LIBRARY.glob("workflow/templates/*")]))
+
     def series_file(self, study: str) -> str:
+        """Like `series_of`, for the Snakefile of release 0.1, whose runs share one folder of inputs."""
         return self.own_files(study).get("series", f"results/inputs/{study}.csv")
 
     def study_inputs(self, study: str) -> list[str]:
         """List the code and case files on which a study's results depend. No other study's are among them."""
+        return nameable(self._sources(study))
+
+    def _sources(self, study: str) -> list[str]:
         general = [
             path for part in ("model", "physics", "solve", "io", "plot") for path in (LIBRARY / part).rglob("*.py")
         ]
-        shared = [LIBRARY / "errors.py", LIBRARY / "limits.py", *(LIBRARY / "studies").glob("*.py")]
+        shared = [LIBRARY / "errors.py", LIBRARY / "limits.py", LIBRARY / "progress.py", *(LIBRARY / "studies").glob("*.py")]
         own = [*(LIBRARY / "studies" / study).rglob("*.py"), *self.root.glob(f"data/cases/{study}/[!.]*")]
         return sorted(_from_here(path) for path in [*general, *shared, *own])
+
+
+def nameable(files: Iterable[str]) -> list[str]:
+    """List the files that can be a rule's inputs. Snakemake reads braces as wildcards, so `contents` tracks the rest."""
+    return sorted(file for file in files if "{" not in file and "}" not in file)
 
 
 def _typed(value: Any) -> Any:

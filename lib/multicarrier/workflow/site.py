@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -63,13 +63,14 @@ def _equation(latex: str, display: str) -> str:
     return to_mathml(BARE_BARS.sub(r"\\left|\1\\right|", latex), display=display)
 
 
-def build_site(site: str, run: str, figures: str, notebooks: Iterable[str], docs: str = "docs") -> None:
+def build_site(site: str, run: str, figures: str, notebooks: Sequence[str], docs: str = "docs") -> None:
     """Write the site. `figures` is this run's folder of figures, and `notebooks` are the executed ones."""
     folder = Path(site)
     templates = Environment(loader=PackageLoader("multicarrier.workflow"), autoescape=True)
     templates.filters |= {"markdown": markdown_html, "code": code_html, "number": _number}
     templates.globals |= {
         "run": run,
+        "has_design": any(Path(path).stem == "design" for path in notebooks),
         "code_style": Markup(HtmlFormatter(style="friendly").get_style_defs(".highlight")),
     }
 

@@ -63,7 +63,7 @@ def roll(
     load_values(whole, layout, applied)
     if link:
         link.settle(applied, replace(options, time_limit=None))
-    planners = [fast, plain] if fast else [plain]
+    planners: list[CompiledPlanner | PlainPlanner] = [fast, plain] if fast else [plain]
     if stopped := sum(planner.stopped for planner in planners):
         message = f"The time limit cut the search short in {stopped} of {axis.steps} windows."
         warnings.warn(message, ModelWarning, stacklevel=3)

@@ -25,7 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         series = read_inputs(given.data, given.series, given.settings.pop("reading", None))
         result = Study(given.data, series, Settings(**given.settings)).run(given.experiment, tuple(given.part))
     except MulticarrierError as error:
-        sys.exit(str(error))
+        sys.exit(f"\n{type(error).__name__}: {error}")
     write_result(result, given.output)
     print(f"{given.experiment}: solved {int((result['status'] == 'solved').sum())} of {result['status'].size} points")
 
