@@ -10,9 +10,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import Row, peer_python
+from harness import DATA, Row, peer_python
 from peer_models.hub import WINDOW
 from tqdm import tqdm
+
+from multicarrier.studies import datasets
 
 OURS = "multicarrier"
 WORKERS = {OURS: "with_multicarrier.py", "PyPSA": "with_pypsa.py", "oemof.solph": "with_oemof.py"}
@@ -41,21 +43,24 @@ class Run:
 
 
 def make_series(steps: int, hubs: int = 1) -> pd.DataFrame:
-    """Return synthetic hourly series from mid-March. Noise on every price leaves one cheapest plan."""
-    hours = np.arange(steps)
-    day, winter = np.sin(2 * np.pi * (hours - 6) / 24), np.cos(2 * np.pi * (hours / 8760 + 0.2))
-    columns = {}
+    """Return hourly series from the raw data. Each hub's weather comes a week after the last one's.
+
+    Gas and the feed-in price carry a seeded noise of 1 %, which leaves one cheapest plan.
+    """
+    weather, price = datasets.typical_year(DATA), datasets.day_ahead_prices(DATA).to_numpy() / 1000
+    power = datasets.load_profiles(DATA)["mv_urban"].resample("h").mean().to_numpy()[:8760]
+    heat, columns = datasets.heat_demand(weather["temperature"], "MFH").to_numpy(), {}
     for hub in range(hubs):
-        noise = np.random.default_rng(hub).uniform(-1, 1, (steps, 6)).T
+        noise = 1 + np.random.default_rng(hub).uniform(-0.01, 0.01, (3, 8760))
         columns |= {
-            f"hub{hub}.appliances": 200 + 60 * day + 30 * noise[0],
-            f"hub{hub}.radiators": 400 + 200 * winter - 60 * day + 50 * noise[1],
-            f"hub{hub}.pv": np.maximum(day.round(9), 0) * (300 - 120 * winter) * (0.65 + 0.35 * noise[2]),
-            f"hub{hub}.grid": 0.16 + 0.07 * day + 0.04 * noise[3],
-            f"hub{hub}.feed_in": 0.04 + 0.005 * noise[4],
-            f"hub{hub}.gas_supply": 0.06 + 0.002 * noise[5],
+            f"hub{hub}.appliances": 200 * np.roll(power, 168 * hub) / power.mean(),
+            f"hub{hub}.radiators": 400 * np.roll(heat, 168 * hub),
+            f"hub{hub}.sun": np.roll(weather["irradiance"].to_numpy().clip(0) / 1100, 168 * hub),
+            f"hub{hub}.grid": (0.06 + 1.5 * price) * noise[0],
+            f"hub{hub}.feed_in": 0.5 * price * noise[1],
+            f"hub{hub}.gas_supply": 0.05 * noise[2],
         }
-    return pd.DataFrame(columns, index=pd.date_range("2025-03-15", periods=steps, freq="h"))
+    return pd.DataFrame(columns, index=pd.date_range("2018-01-01", periods=8760, freq="h")).iloc[:steps]
 
 
 def interpreter(tool: str) -> Path:

@@ -3,22 +3,28 @@
 from collections.abc import Iterator
 
 import pandas as pd
-from hub import CARRIERS, CONVERTERS, LOADS, MOST_TRADED, STORES, TRADES, WINDOW, hubs_of, work
+from hub import CARRIERS, CO2, LOADS, MOST_TRADED, PLANTS, PV, TRADES, WINDOW, Job, Plant, highs_options, hubs_of, work
 from oemof import solph
 from oemof.solph import Flow
 from oemof.solph.components import Converter, GenericStorage, Sink, Source
 from pyomo.contrib.appsi.solvers import Highs
-from pyomo.environ import Objective, Param
+from pyomo.environ import Constraint, Objective, Param
 
 
-def build(series: pd.DataFrame, levels: dict[str, float]) -> solph.Model:
+def size(most: float, price: float | None) -> float | solph.Investment:
+    return solph.Investment(ep_costs=price) if price else most
+
+
+def build(series: pd.DataFrame, plant: Plant, levels: dict[str, float]) -> solph.Model:
     edges = pd.date_range(series.index[0], periods=len(series) + 1, freq="h")
     system = solph.EnergySystem(timeindex=edges, infer_last_interval=False)
     data = {column: values.to_numpy() for column, values in series.items()}
     for hub in hubs_of(series):
         bus = {carrier: solph.Bus(f"{hub}.{carrier}") for carrier in CARRIERS}
-        sun = Flow(nominal_capacity=1, maximum=data[f"{hub}.pv"])
-        system.add(*bus.values(), Source(f"{hub}.pv", outputs={bus["electricity"]: sun}))
+        system.add(*bus.values())
+        for name, (carrier, price) in plant.panels.items():
+            sun = Flow(nominal_capacity=size(PV, price), maximum=data[f"{hub}.sun"])
+            system.add(Source(f"{hub}.{name}", outputs={bus[carrier]: sun}))
         for name, (carrier, sign) in TRADES.items():
             label = f"{hub}.{name}"
             flows = {bus[carrier]: Flow(nominal_capacity=MOST_TRADED, variable_costs=sign * data[label])}
@@ -26,52 +32,62 @@ def build(series: pd.DataFrame, levels: dict[str, float]) -> solph.Model:
         for name, carrier in LOADS.items():
             label = f"{hub}.{name}"
             system.add(Sink(label, inputs={bus[carrier]: Flow(nominal_capacity=1, fix=data[label])}))
-        for name, unit in CONVERTERS.items():
+        for name, unit in plant.converters.items():
             converter = Converter(
                 f"{hub}.{name}",
-                inputs={bus[unit.source]: Flow(nominal_capacity=unit.most)},
+                inputs={bus[unit.source]: Flow(nominal_capacity=size(unit.most, unit.price))},
                 outputs={bus[carrier]: Flow() for carrier in unit.outputs},
                 conversion_factors={bus[carrier]: share for carrier, share in unit.outputs.items()},
             )
             system.add(converter)
-        for name, store in STORES.items():
+        for name, store in plant.stores.items():
+            ways = ("input", "output") if store.price else ()
             storage = GenericStorage(
                 f"{hub}.{name}",
-                inputs={bus[store.carrier]: Flow(nominal_capacity=store.power)},
-                outputs={bus[store.carrier]: Flow(nominal_capacity=store.power)},
-                nominal_capacity=store.capacity,
+                inputs={bus[store.carrier]: Flow(nominal_capacity=solph.Investment() if store.price else store.power)},
+                outputs={bus[store.carrier]: Flow(nominal_capacity=solph.Investment() if store.price else store.power)},
+                nominal_capacity=size(store.capacity, store.price),
                 initial_storage_level=min(max(levels.get(f"{hub}.{name}", 0) / store.capacity, 0), 1),
                 balanced=False,
                 inflow_conversion_factor=store.efficiency,
                 outflow_conversion_factor=store.efficiency,
+                **{f"invest_relation_{way}_capacity": store.power / store.capacity for way in ways},
             )
             system.add(storage)
-    return solph.Model(system)
+    model = solph.Model(system)
+    if plant.co2_cap:
+        factors = {ends: CO2.get(ends[0].label.partition(".")[2], 0) for ends in model.flows}
+        emitted = (factor * model.flow[*ends, step] for ends, factor in factors.items() if factor for step in model.TIMESTEPS)
+        model.co2 = Constraint(expr=sum(emitted) <= plant.co2_cap)
+    return model
 
 
-def whole(series: pd.DataFrame) -> Iterator[float]:
+def whole(series: pd.DataFrame, job: Job) -> Iterator[float]:
     """Bypass `Model.solve` and its tables of results, which are slower."""
-    model = build(series, {})
-    outcome = Highs(only_child_vars=True).solve(model)
-    for variable in (model.flow, model.GenericStorageBlock.storage_content):
+    model, solver = build(series, PLANTS[job.plant], {}), Highs(only_child_vars=True)
+    solver.highs_options = highs_options(job)
+    outcome = solver.solve(model)
+    stores = model.GenericStorageBlock if job.plant == "dispatch" else model.GenericInvestmentStorageBlock
+    for variable in (model.flow, stores.storage_content):
         pd.Series(variable.extract_values())
     yield outcome.best_feasible_objective
 
 
-def rebuilt(series: pd.DataFrame) -> Iterator[float]:
+def rebuilt(series: pd.DataFrame, job: Job) -> Iterator[float]:
     """State a new model for each window."""
     levels = {}
     for now in range(len(series) - WINDOW + 1):
-        model = build(series.iloc[now : now + WINDOW], levels)
+        model = build(series.iloc[now : now + WINDOW], PLANTS[job.plant], levels)
         Highs(only_child_vars=True).solve(model)
         block = model.GenericStorageBlock
         levels = {store.label: block.storage_content[store, 1].value for store in block.STORAGES}
         yield sum(flow.variable_costs[0] * model.flow[*ends, 0].value for ends, flow in model.flows.items())
 
 
-def in_place(series: pd.DataFrame) -> Iterator[float]:
+def in_place(series: pd.DataFrame, job: Job) -> Iterator[float]:
     """Keep one Pyomo model in a persistent solver, and change its prices, bounds and initial levels."""
-    model, steps = build(series.iloc[:WINDOW], {}), range(WINDOW)
+    model, steps = build(series.iloc[:WINDOW], PLANTS[job.plant], {}), range(WINDOW)
+    series = series.assign(**{f"{hub}.pv": PV * series[f"{hub}.sun"] for hub in hubs_of(series)})
     data = {column: values.tolist() for column, values in series.items()}
     flows = {
         node.label: [model.flow[*ends, step] for step in steps]

@@ -1,6 +1,7 @@
 """One run of one solver on matrices. What it says is a claim, until `check` has seen it."""
 
 import math
+import signal
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from multicarrier.errors import SolverFailure
+from multicarrier.solve.check import sizes_of
 from multicarrier.solve.matrices import InteriorPoint, Matrices, Simplex
 from multicarrier.solve.processes import CAN_FORK, apart, received
 from multicarrier.solve.watch import watch
@@ -21,6 +23,7 @@ OUT_OF_TIME = cp.USER_LIMIT
 FEASIBILITY = 1e-9
 # A problem with fewer entries is first given so many seconds in this process, since a fork would cost more than it.
 SMALL, MOMENT = 30_000, 0.5
+FAINT_PRICE, MOST_PIVOTS = 1e-7, 5000
 FIRST_ORDER = {"eps_abs": 1e-9, "eps_rel": 1e-9}
 THROUGH_CVXPY = {"OSQP": FIRST_ORDER | {"max_iter": 100_000}, "SCS": FIRST_ORDER | {"max_iters": 100_000}}
 # HiGHS's own hunt for solutions takes most of its time, which is wasted where it is handed a good one.
@@ -54,6 +57,7 @@ class Run:
     strict: bool = False  # the tightest tolerances
     presolve: bool = True
     lean: bool = False
+    patience: float = 0.0  # CPU seconds after which to give up, if any
     unit: float = 1.0  # what a unit of this run's objective is in the caller's
 
 
@@ -69,11 +73,13 @@ def ask(data: Matrices, run: Run) -> Answer:
         return replace(backend(data, run, clock.left(), None), solver=run.solver)
     latest = Answer(OUT_OF_TIME)
     if data.A.nnz < SMALL and run.solver in ("HIGHS", "CLARABEL", "PIQP"):
-        latest = backend(data, run, min(clock.left(), MOMENT), None)
-        if latest.status not in ("stopped", OUT_OF_TIME):
+        hurry = max(clock.left(answered=True), MOMENT / 20) if data.is_integer else MOMENT
+        latest = backend(data, run, min(clock.left(), MOMENT, hurry), None)
+        if latest.status not in ("stopped", OUT_OF_TIME) or clock.left(answered=latest.x is not None) <= 0:
             return replace(latest, solver=run.solver)
 
     def work(send: Callable[[Any], None]) -> None:
+        signal.setitimer(signal.ITIMER_PROF, run.patience)  # its signal ends the process
         # SciPy's search tells nothing until it ends, so it must end by itself.
         seconds = 0.9 * max(clock.left(answered=True), clock.left() / 2) if run.solver == "SCIPY" else math.inf
         send((backend(data, run, seconds, lambda news: send((news, False))), True))
@@ -164,11 +170,34 @@ def _clarabel(data: Matrices, run: Run, seconds: float, _tell: Tell | None) -> A
 
 
 def _piqp(data: Matrices, run: Run, _seconds: float, _tell: Tell | None) -> Answer:
-    solver = InteriorPoint(data, 1e-11 if run.strict else 1e-9)
+    # A faint price on what is free and unlimited keeps the set of optima bounded. The corner is found without it.
+    is_linear, is_loose = not data.P.nnz, (data.c == 0) & np.isinf(data.upper) & np.isfinite(data.lower)
+    priced = replace(data, c=data.c + FAINT_PRICE * data.least[1] * is_loose) if is_linear else data
+    solver = InteriorPoint(priced, 1e-11 if run.strict else 1e-9)
+    solver.piqp.settings.max_iter = 400
     if (x := solver.solve()) is not None:
-        return Answer("optimal", x, solver.marginals())
+        found = Answer("optimal", np.clip(x, data.lower, data.upper), solver.marginals())
+        return _to_corner(priced, data.c, found) if is_linear else found
     status = solver.piqp.result.info.status.name
     return Answer({"PIQP_PRIMAL_INFEASIBLE": "infeasible", "PIQP_DUAL_INFEASIBLE": "unbounded"}.get(status, status))
+
+
+def _to_corner(data: Matrices, cost: np.ndarray, found: Answer) -> Answer:
+    """Cross over from the middle of the optima to a corner, where what is idle is exactly 0 and prices are sharp."""
+    x, y = found.x, found.y
+    assert x is not None and y is not None
+    marginal, slack, sizes = data.c - data.transposed @ y, data.A @ x - data.b, sizes_of(data, x, y)
+    limit = np.where(marginal > 0, data.lower, data.upper)
+    at_limit = np.abs(x - limit) / sizes.columns < np.abs(marginal) / sizes.prices
+    binding = data.equal | (slack / sizes.rows < y / np.maximum(data.row_peaks(np.abs(y)), data.least[1]))
+    start, simplex = highspy.HighsSolution(), Simplex(data)
+    start.col_value, start.col_dual = np.where(at_limit, limit, x), np.where(at_limit, marginal, 0.0)
+    start.row_value, start.row_dual = data.b + slack * ~binding, np.where(binding, y, 0.0)
+    start.value_valid = start.dual_valid = True
+    simplex.highs.setOptionValue("simplex_iteration_limit", MOST_PIVOTS)
+    simplex.highs.crossover(start)
+    simplex.update(replace(data, c=cost), ["c"])
+    return found if (corner := simplex.solve()) is None else Answer("optimal", corner, simplex.marginals())
 
 
 def _scip(data: Matrices, run: Run, seconds: float, tell: Tell | None) -> Answer:

@@ -12,6 +12,8 @@ from multicarrier.solve.restate import ask_near, ask_rescaled, on_tangents
 
 PROPORTIONATE = 1e5  # between the largest and the smallest of the flows, and of the prices
 TANGENT_ROUNDS = 12
+LARGE = 60_000  # entries
+PATIENCE = 1e-4  # CPU seconds for each entry, after which an interior-point method has lost its way
 
 Attempt = Callable[[np.ndarray | None], Answer]  # takes the last answer, to learn from
 
@@ -19,7 +21,6 @@ Attempt = Callable[[np.ndarray | None], Answer]  # takes the last answer, to lea
 def settle(data: Matrices, solver: str | None = None) -> Answer:
     """Return an answer that has passed the check, with its prices and its bound, or else the reason for none."""
     like, fair, claims, trouble = None, None, [], ""
-    solver = solver or ("CLARABEL" if data.P.nnz else "HIGHS")
     for attempt in _attempts(data, solver):
         found = attempt(like)
         if found.status == OUT_OF_TIME:
@@ -41,7 +42,11 @@ def settle(data: Matrices, solver: str | None = None) -> Answer:
                 return fair or found
         else:
             trouble = trouble or found.status
-    return fair or Answer(claims[-1] if len(claims) > 1 or not trouble else trouble, solver=solver)
+    return fair or Answer(claims[-1] if len(claims) > 1 or not trouble else trouble, solver=solver or found.solver)
+
+
+def is_large(data: Matrices) -> bool:
+    return np.diff(data.A.indptr)[data.lower < data.upper].sum() >= LARGE
 
 
 def is_proportionate(data: Matrices) -> bool:
@@ -54,9 +59,11 @@ def is_proportionate(data: Matrices) -> bool:
     )
 
 
-def _attempts(data: Matrices, solver: str) -> Iterator[Attempt]:
+def _attempts(data: Matrices, solver: str | None) -> Iterator[Attempt]:
     simplex, interior = Run("HIGHS", strict=True), Run("CLARABEL", strict=True)
-    yield lambda _: ask_near(data, Run(solver))
+    if solver is None and is_large(data):  # simplex takes many times as long, above all with sizes
+        yield lambda _: ask_near(data, Run("PIQP", patience=PATIENCE * data.A.nnz))
+    yield lambda _: ask_near(data, Run(solver or ("CLARABEL" if data.P.nnz else "HIGHS")))
     if data.P.nnz:
         yield lambda like: ask_rescaled(data, interior, like)
         linear = on_tangents(lambda data, _: settle(data))  # simplex keeps small flows exact beside large ones

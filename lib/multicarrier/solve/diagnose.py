@@ -51,7 +51,7 @@ def solves(assembly: Assembly, objective: cp.Expression | float, constraints: li
     """Solve an easier problem, and return its status."""
     problem = cp.Problem(cp.Minimize(objective), constraints)
     solver, options, bends = choose_solver(problem), Options(gap=1e-4, time_limit=LONGEST), assembly.bends
-    status = refine(problem, bends, solver, options).status if bends else run(problem, solver, options)
+    status = refine(problem, bends, solver, options).status if bends else run(problem, None, options)
     if status == OUT_OF_TIME:
         raise _OutOfTime
     return status

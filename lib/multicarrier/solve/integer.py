@@ -27,7 +27,7 @@ Ask = Callable[[Matrices], Answer]
 
 def search(data: Matrices, run: Run) -> Answer:
     """Return the cheapest answer to within `run.gap`, with its prices at fixed decisions."""
-    state = _Search(data, run)
+    state = Search(data, run)
     needed = 1 if is_proportionate(data) else 2  # searches that must agree
     status = ""
     with within(enough=(1 - RESERVE) * watch().left()):
@@ -50,7 +50,7 @@ def search(data: Matrices, run: Run) -> Answer:
     return Answer("its answers contradict its bounds", solver=run.solver)
 
 
-class _Search:
+class Search:
     """The best checked answer so far, and the bounds that searches have claimed."""
 
     def __init__(self, data: Matrices, run: Run) -> None:
@@ -106,7 +106,7 @@ class _Search:
                 if found.status != "infeasible":
                     return min([above, *bounds, *(bound for _, bound in waiting)]), found.status
                 continue
-            self._offer(found)
+            self.offer(found)
             bound, status = max(found.bound, above), found.status
             leak = np.abs(found.x - np.round(found.x)) * part.integer * abs(part.A).max(axis=0).toarray()[0]
             if status == "optimal" and not self.closes(bound) and leak.any():
@@ -118,18 +118,22 @@ class _Search:
                 break
         return min([*bounds, *(bound for _, bound in waiting)], default=math.inf), status
 
-    def _offer(self, found: Answer) -> None:
+    def offer(self, found: Answer) -> None:
         """Round an answer's decisions, solve the flows again, and keep it if it is the best."""
         assert found.x is not None
         rounded = within_limits(self.data, found.x)
         fixed = self.data.held(self.data.integer, rounded)
-        answer = settle(fixed)
+        with within(watch().left() - 0.05):
+            answer = settle(fixed)
         if answer.status == OUT_OF_TIME and (verdict := check(fixed, rounded)).feasible:
             answer = Answer("stopped", rounded, breach=verdict.breach)  # there was no time for prices
+        self.keep(replace(answer, solver=found.solver))
+
+    def keep(self, answer: Answer) -> None:
+        """Keep a checked answer if it is the best."""
         if answer.x is None:
             return
         self.answers.append(answer.x)
-        if (cost := fixed.cost(answer.x)) < self.cost:
-            self.best, self.cost = replace(answer, solver=found.solver), cost
-            self.noise = 2 * GAP * sizes_of(fixed, answer.x).money
+        if (cost := self.data.cost(answer.x)) < self.cost:
+            self.best, self.cost, self.noise = answer, cost, 2 * GAP * sizes_of(self.data, answer.x).money
             watch().show(cost)

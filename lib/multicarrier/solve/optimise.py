@@ -63,7 +63,8 @@ def optimise(
         assembly, answer = found.assembly, found.answer
         prices, compiled = assembly.prices(), assembly.compiled
         if options.tie_break or wasteful_steps(assembly) or _has_free_size(assembly):
-            break_ties(assembly, unique=options.tie_break and answer.status == "optimal")
+            priced = answer.solver in ("HIGHS", "PIQP") and answer.y is not None and not options.solver
+            break_ties(assembly, unique=options.tie_break and answer.status == "optimal", priced=priced)
     bound = (answer.bound + compiled.constant) * assembly.money if math.isfinite(answer.bound) else None
     return Optimum(assembly, prices, answer.solver, bound, answer.status, compiled.breach, found.guessed)
 
@@ -75,7 +76,7 @@ def solve_assembly(assembly: Assembly, options: Options) -> Answer:
         solver = choose_solver(assembly.problem, options.solver)
         answer = refine_compiled(compiled, assembly.bends, solver, options.gap)
     else:
-        answer = minimise(compiled.data, options)
+        answer = minimise(compiled.data, options, assembly.horizon.length)
     if compiled.take(answer):
         assembly.unpack()
     return answer

@@ -13,6 +13,7 @@ from multicarrier.solve.backends import OUT_OF_TIME, Answer, Run
 from multicarrier.solve.compiled import Compiled
 from multicarrier.solve.continuous import settle
 from multicarrier.solve.integer import search
+from multicarrier.solve.long_search import search_by_size
 from multicarrier.solve.matrices import Matrices
 from multicarrier.solve.watch import watch, within
 
@@ -56,13 +57,16 @@ def _chosen(quadratic: bool, integer: bool, wanted: str | None) -> str:
     return name
 
 
-def minimise(data: Matrices, options: Options) -> Answer:
-    """Return a checked answer, or the reason for having none."""
+def minimise(data: Matrices, options: Options, steps: int = 1) -> Answer:
+    """Return a checked answer to a problem over so many steps, or the reason for having none."""
     solver = _chosen(bool(data.P.nnz), data.is_integer, options.solver)
-    return search(data, Run(solver, options.gap)) if data.is_integer else settle(data, solver)
+    if not data.is_integer:
+        return settle(data, solver if options.solver else None)
+    settings = Run(solver, options.gap)
+    return search(data, settings) if options.solver else search_by_size(data, settings, steps)
 
 
-def run(problem: cp.Problem, solver: str, options: Options | None = None) -> str:
+def run(problem: cp.Problem, solver: str | None = None, options: Options | None = None) -> str:
     """Solve a CVXPY problem, and return 'optimal' or 'stopped' with a solution, or else the reason for having none."""
     options, compiled = replace(options or Options(), solver=solver), Compiled(problem)
     with within(options.time_limit):

@@ -8,7 +8,7 @@ import scipy.sparse as sparse
 
 from multicarrier.errors import ModelWarning, SolverFailure
 from multicarrier.solve.assemble import Assembly
-from multicarrier.solve.backends import Run
+from multicarrier.solve.backends import Answer, Run
 from multicarrier.solve.check import GAP, check, sizes_of, within_limits
 from multicarrier.solve.continuous import settle
 from multicarrier.solve.matrices import Matrices
@@ -18,10 +18,11 @@ from multicarrier.solve.watch import watch
 INDIFFERENT = 1e-10  # of a variable's own prices: a smaller marginal cost is a tie
 
 
-def break_ties(assembly: Assembly, unique: bool) -> None:
+def break_ties(assembly: Assembly, unique: bool, priced: bool = False) -> None:
     """Move a solved assembly to the optimum that builds least and sends least through lossy stores and networks.
 
-    With `unique`, go on to the one such optimum whose variables have the least sum of squares.
+    With `unique`, go on to the one such optimum whose variables have the least sum of squares. `priced` says that
+    the answer's prices are a simplex's, and so exact.
     """
     compiled = assembly.compiled
     whole, solved = compiled.data, compiled.x
@@ -33,11 +34,12 @@ def break_ties(assembly: Assembly, unique: bool) -> None:
         for variable in (block.bend.load, *block.bend.shares) if block.bend else ():
             held[compiled.columns(variable)] = True
 
-    data, x = whole.held(held, solved), None
-    for cost in (whole.c, throughput):
-        x, data = _optimal_face(data.with_cost(cost))
-        if x is None:
-            break
+    data = whole.held(held, solved).with_cost(whole.c)
+    first = Answer("optimal", solved, compiled.y) if priced and not (whole.P.nnz or assembly.bends) else settle(data)
+    x, data = _optimal_face(data, first)
+    if x is not None:
+        data = data.with_cost(throughput)
+        x, data = _optimal_face(data, settle(data, "HIGHS"))
     if unique and x is not None:
         x = _least_squares(data)
     dearest = whole.cost(solved) + GAP * sizes_of(whole, solved).money
@@ -50,9 +52,8 @@ def break_ties(assembly: Assembly, unique: bool) -> None:
         raise SolverFailure("The optimum was found, but its ties could not be broken. Solve without tie_break.")
 
 
-def _optimal_face(data: Matrices) -> tuple[np.ndarray | None, Matrices]:
+def _optimal_face(data: Matrices, found: Answer) -> tuple[np.ndarray | None, Matrices]:
     """Return an optimum, and the set of all optima: whatever has a marginal cost must stay where it is."""
-    found = settle(data, "HIGHS")
     if found.x is None or found.y is None:
         return None, data
     noise = INDIFFERENT * sizes_of(data, found.x, found.y).prices

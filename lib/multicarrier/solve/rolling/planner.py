@@ -9,6 +9,7 @@ import numpy as np
 from multicarrier.model.horizon import Horizon, VariableKey
 from multicarrier.solve.assemble import assemble
 from multicarrier.solve.backends import Answer
+from multicarrier.solve.blocks import steps_in
 from multicarrier.solve.matrices import Simplex
 from multicarrier.solve.optimise import NOISE, optimise, runs_both_ways
 from multicarrier.solve.scaling import Scaled
@@ -80,7 +81,7 @@ class CompiledPlanner:
         self.opposed = [(compiled.columns(a), compiled.columns(b)) for a, b in pairs]
         # Every variable and every constraint has the same number of entries at each step.
         self.step_of_column, self.step_of_row = (
-            _steps_in(groups, window) for groups in (compiled.data.column_group, compiled.data.row_group)
+            steps_in(groups, window) for groups in (compiled.data.column_group, compiled.data.row_group)
         )
         self.one_step_later = np.roll(np.arange(sum(compiled.data.A.shape)).reshape(-1, window), -1, axis=1).ravel()
 
@@ -126,8 +127,3 @@ class CompiledPlanner:
         self.solver = found.solver if data.is_integer else self.solver
         self.stopped += found.status == "stopped"
         return compiled.take(Answer(found.status, x, y, breach=found.breach))
-
-
-def _steps_in(groups: np.ndarray, window: int) -> np.ndarray:
-    sizes = np.diff(np.r_[0, 1 + np.flatnonzero(np.diff(groups)), len(groups)])
-    return np.concatenate([np.arange(size) * window // size for size in sizes])
