@@ -12,7 +12,8 @@ STUDIES = {path.stem for path in (PACKAGE.parents[1] / "data/published").glob("*
 # "" is the package's own __init__, which gathers the public names.
 LAYERS = [
     {"errors", "limits", "progress"},
-    {"model", "physics"},
+    {"physics"},
+    {"model"},
     {"solve", "io", "plot"},
     {"page"},
     {""},

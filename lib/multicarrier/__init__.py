@@ -22,6 +22,7 @@ from multicarrier.model.network import Network
 from multicarrier.model.part_load import PartLoad
 from multicarrier.model.storage import Storage
 from multicarrier.model.system import System
+from multicarrier.model.tank import Tank
 from multicarrier.model.time import Time
 from multicarrier.model.typical import typical
 from multicarrier.page import write_report
@@ -51,6 +52,7 @@ __all__ = [
     "SolverFailure",
     "Storage",
     "System",
+    "Tank",
     "Time",
     "Unbounded",
     "__version__",

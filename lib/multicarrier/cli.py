@@ -16,7 +16,7 @@ from multicarrier.workflow.new import write_compendium, write_model
 
 SOLVED, SOLVER_FAILURE, BAD_INPUT, NO_OPTIMUM, INTERRUPTED = 0, 1, 2, 3, 130
 STATUSES = "exit status: 0 solved, 2 bad input, 3 infeasible or unbounded, 1 solver failure, 130 interrupted"
-SETTINGS = ("window", "solver", "gap", "time_limit", "tie_break", "typical")
+SETTINGS = ("window", "solver", "gap", "time_limit", "tie_break", "typical", "physics")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -65,6 +65,7 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--output", type=Path, metavar="FILE", help="save the result, as .nc or as an .xlsx workbook")
     solve.add_argument("--report", type=Path, metavar="FILE.html", help="write one offline page of tables and plots")
     solve.add_argument("--typical", type=int, metavar="N", help="size on N typical days, then run the whole horizon")
+    solve.add_argument("--physics", choices=["steady", "lossless", "transient"], help="how to treat lines and pipes")
     solve.add_argument("--json", action="store_true", help="print the summary as one JSON object")
     solve.add_argument("--solver", help="an installed CVXPY solver; the default suits the problem")
     solve.add_argument("--gap", type=float, default=1e-6, help="relative gap that ends an on/off search (%(default)s)")

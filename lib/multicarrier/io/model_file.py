@@ -9,6 +9,7 @@ import pandas as pd
 
 from multicarrier import limits
 from multicarrier.errors import InputError, suggest
+from multicarrier.io.network_tables import read_branches
 from multicarrier.io.tables import read_many
 from multicarrier.io.text import read_text
 from multicarrier.io.yaml_text import parse_yaml
@@ -30,6 +31,7 @@ def load(
     try:
         fields = _top_level(document.data)
         files, settings = fields.pop("series", None), fields.pop("reading", {})
+        _read_branches(fields.get("networks"), path.parent)
         layout = Layout(**fields)
         if series is None and files is not None:
             series = [path.parent / file for file in _file_names(files)]
@@ -55,6 +57,14 @@ def _top_level(data: Any) -> dict[str, Any]:
     if isinstance(hubs := fields.get("hubs"), dict):  # a hub may be a mere junction of networks
         fields["hubs"] = {name: {} if hub is None else hub for name, hub in hubs.items()}
     return fields
+
+
+def _read_branches(networks: Any, folder: Path) -> None:
+    """Put each table of lines or pipes in place of its file's name."""
+    for network in networks.values() if isinstance(networks, dict) else ():
+        for key in ("lines", "pipes"):
+            if isinstance(network, dict) and isinstance(network.get(key), str):
+                network[key] = read_branches(folder / network[key].replace("\\", "/"))
 
 
 def _file_names(value: Any) -> list[str]:

@@ -11,7 +11,8 @@ from multicarrier.errors import InputError, ModelWarning
 from multicarrier.io.reading import Reading, Settings
 from multicarrier.io.sheet import read_sheet
 from multicarrier.io.tables import File, read_table
-from multicarrier.physics.district import BRANCH_COLUMNS, BRANCH_TEXT, HUB_COLUMNS, HUB_TEXT, Column, District
+from multicarrier.physics.branches import BRANCH_COLUMNS, BRANCH_TEXT, Column
+from multicarrier.physics.district import HUB_COLUMNS, HUB_TEXT, District
 
 
 def read_district(hubs: File, branches: File, settings: Mapping[str, Any], reading: Settings = None) -> District:
@@ -24,7 +25,7 @@ def read_hubs(path: File, reading: Settings = None) -> pd.DataFrame:
 
 
 def read_branches(path: File, reading: Settings = None) -> pd.DataFrame:
-    return _read(path, BRANCH_COLUMNS, BRANCH_TEXT, ["from", "to", "length"], reading)
+    return _read(path, BRANCH_COLUMNS, BRANCH_TEXT, ["from", "to"], reading)
 
 
 def _read(

@@ -89,7 +89,9 @@ class Account(Measured):
             elif kind == "flows":
                 rates.append(horizon.times(factor, block.throughput(carrier)))
             else:
-                rates.append(horizon.times(factor, block.on if kind == "running" else (1 / horizon.hours) * block.starts))
+                rates.append(
+                    horizon.times(factor, block.on if kind == "running" else (1 / horizon.hours) * block.starts)
+                )
         rate, once = total(rates), total(fixed)
         ledger = Ledger({}, total=horizon.hours * horizon.weights @ rate + once)
         if self.price:

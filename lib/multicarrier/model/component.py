@@ -3,13 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import cvxpy as cp
 
 from multicarrier.model.horizon import Horizon
 from multicarrier.model.part_load import Bend
-from multicarrier.model.schema import Measured
+from multicarrier.model.schema import Measure, Measured
 from multicarrier.model.time import Axis
 
 
@@ -31,6 +31,7 @@ class Block:
     gross: dict[str, Any] = field(default_factory=dict)  # flows counted positive whichever way they run
     peak_cost: Any = 0.0  # money, once
     period_levels: Any = None  # of a linked store, at the end of each real period
+    shifts: Any = None  # of a load: the hours by which each day runs early
 
     def throughput(self, carrier: str) -> Any:
         return self.gross[carrier] if carrier in self.gross else cp.abs(self.flows[carrier])
@@ -74,6 +75,7 @@ class Component(Part):
     """Something in a hub that takes or gives carriers."""
 
     type: str
+    power_factor: Annotated[Any, Measure(low=-1, high=1)] = 1.0  # on a network with lines; negative if leading
 
     @abstractmethod
     def formulate(self, horizon: Horizon) -> Block:

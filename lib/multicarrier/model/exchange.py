@@ -20,9 +20,28 @@ class Load(Component):
     type: Literal["load"] = "load"
     carrier: Name
     flow: Annotated[Any, Measure(flow=1, low=-math.inf, varies=True)]
+    shift: Annotated[Any, Measure(named="h", high=24)] = 0.0  # each day may run up to this much earlier
 
     def formulate(self, horizon: Horizon) -> Block:
-        return Block({self.carrier: horizon.varying(-self.flow)}, gross=_counted(horizon, self.carrier, self.flow))
+        if not (count := int(self.shift / horizon.hours + 1e-9)) or not np.ndim(self.flow):
+            return Block({self.carrier: horizon.varying(-self.flow)}, gross=_counted(horizon, self.carrier, self.flow))
+        days = horizon.axis.days
+        # What leaves the start of a day comes back at its end. flow = Σ chosen × option, with one chosen each day
+        options = np.array(
+            [np.concatenate([np.roll(self.flow[day], -early) for day in days]) for early in range(count + 1)]
+        )
+        chosen = horizon.switch("chosen", shape=(count + 1, len(days)))
+        each_step = chosen[:, np.repeat(np.arange(len(days)), [len(day) for day in days])]
+        flow = horizon.variable("flow", options.min(axis=0), options.max(axis=0))
+        rules = [cp.sum(chosen, axis=0) == 1, flow == cp.sum(cp.multiply(options, each_step), axis=0)]
+        gross = {self.carrier: cp.sum(cp.multiply(np.abs(options), each_step), axis=0)}
+        shifts = horizon.hours * np.arange(count + 1) @ chosen
+        return Block({self.carrier: -flow}, constraints=rules, gross=gross, shifts=shifts)
+
+    def doubts(self, axis: Axis) -> list[str]:
+        if 0 < self.shift < axis.hours - 1e-9:
+            return [f"its shift is shorter than a step of {axis.hours:g} h, so it never moves. Use shorter steps."]
+        return []
 
 
 def _counted(horizon: Horizon, carrier: str, flow: Any) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from multicarrier.model.time import Axis
+from multicarrier.model.units import convert
 
 # A variable is known by its owner's label and its own name: ("plant.tank", "level").
 VariableKey = tuple[str, str]
@@ -54,6 +55,7 @@ class Horizon:
         self.state, self.parametrised, self.fixed = state or {}, parametrised, fixed or {}
         self.stretch, self.reaches = stretch, reaches
         self.owner = ""
+        self.units: Mapping[str, tuple[float, str]] = {}  # for each carrier, the amount and unit of a flow of 1
         self.counted: frozenset[str] = frozenset()  # what accounts count of the owner: flows, running or starts
         self.variables: dict[VariableKey, cp.Variable] = {}
         self.switches: dict[VariableKey, cp.Variable] = {}
@@ -68,6 +70,11 @@ class Horizon:
         view = copy(self)
         view.owner, view.counted = owner, counted
         return view
+
+    def kilowatt(self, carrier: str) -> float:
+        """Return a flow of 1 kW in this horizon's numbers."""
+        scale, unit = self.units[carrier]
+        return convert(1.0, "kW", unit, f"carriers.{carrier}") / scale
 
     def varying(self, values: Any) -> Any:
         """Return a number as it is, and of an array over the whole axis the part on this horizon."""
@@ -110,9 +117,9 @@ class Horizon:
         bounds = [lower, upper] if held is None else [held, held]
         return self._register(name, cp.Variable(() if count is None else count, bounds=bounds))
 
-    def switch(self, name: str, rows: int | None = None, once: bool = False) -> cp.Variable:
-        """Return a new variable that is 0 or 1 at each step, or `once` for the whole horizon."""
-        shape, held = () if once else self._shape(rows), self.fixed.get((self.owner, name))
+    def switch(self, name: str, rows: int | None = None, shape: tuple[int, ...] | None = None) -> cp.Variable:
+        """Return a new variable that is 0 or 1 at each step, or that has a `shape` of its own."""
+        shape, held = self._shape(rows) if shape is None else shape, self.fixed.get((self.owner, name))
         variable = cp.Variable(shape, boolean=True) if held is None else cp.Variable(shape, bounds=[held, held])
         self.switches[self.owner, name] = variable
         return self._register(name, variable)

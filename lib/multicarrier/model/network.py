@@ -1,45 +1,83 @@
-"""A network that moves one carrier between hubs."""
+"""A network that moves one carrier between hubs: a pool, or lines or pipes with their physics."""
 
-from typing import Annotated, Any
+from collections.abc import Collection
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import field_validator
+from pydantic import model_validator
 
 from multicarrier.errors import suggest
+from multicarrier.model.branched import Piped, Wired
 from multicarrier.model.component import Block, total
 from multicarrier.model.horizon import Horizon
 from multicarrier.model.schema import FieldError, Measure, Name, Rating
 from multicarrier.model.size import FlowSize, FlowSizePrice, Sized
 from multicarrier.model.time import Axis
+from multicarrier.physics.graph import Graph
 
 
-class Network(Sized):
-    """A pool that hubs inject into and extract from. `ports` gives each hub's limit in either direction."""
+class Network(Wired, Piped, Sized):
+    """Hubs inject into it and extract from it. `ports` gives each hub's limit in either direction.
+
+    With `lines` or `pipes`, every hub that they reach has a port. Otherwise it is a pool with a fixed `loss`.
+    """
 
     carrier: Name
-    ports: dict[Name, Rating]
+    ports: dict[Name, Rating] = {}
     loss: Annotated[Any, Measure()] = 0.0
+    physics: Literal["steady", "transient", "lossless"] = "steady"  # of its lines or pipes
     sources: tuple[Name, ...] | None = None
     capacity_price: FlowSizePrice | None = None
     min_capacity: FlowSize | None = None
 
-    @field_validator("ports")
-    @classmethod
-    def _joins_hubs(cls, ports: dict[str, Any]) -> dict[str, Any]:
-        if len(ports) < 2:
-            raise ValueError("a network joins at least two hubs. Add a port.")
-        return ports
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        if self.lines is not None and self.pipes is not None:
+            raise FieldError(("pipes",), "a network carries one carrier. Give the lines and the pipes one each.")
+        for table, kind in (("lines", Wired), ("pipes", Piped)):
+            for name in sorted(self.model_fields_set & kind.model_fields.keys() - {table}):
+                if getattr(self, table) is None:
+                    raise FieldError((name,), f"this belongs to a network with {table}. Give them, or drop it.")
+        if self.physics == "transient" and self.pipes is None:
+            raise FieldError(("physics",), "only pipes can be transient.")
+        if self.graph is not None and self.loss:
+            raise FieldError(("loss",), "the lines or pipes settle the losses. Drop this key.")
+        if self.graph is None and len(self.ports) < 2:
+            raise FieldError(("ports",), "a network joins at least two hubs. Add a port, or give lines or pipes.")
+        return self
+
+    @property
+    def graph(self) -> Graph | None:
+        return self.wiring.graph if self.lines is not None else self.piping.graph if self.pipes is not None else None
+
+    def with_ports(self, hubs: Collection[str]) -> Self:
+        """Return the network with a port for each hub that its lines or pipes reach."""
+        if self.graph is None:
+            return self
+        nodes = self.graph.nodes
+        for hub in self.ports.keys() - set(nodes):
+            raise FieldError(("ports", hub), f"no branch reaches this hub. {suggest(hub, nodes)}")
+        if self.lines is not None and self.slack not in hubs:
+            raise FieldError(("slack",), f"there is no hub '{self.slack}'. {suggest(self.slack, hubs)}")
+        ports = {node: self.ports.get(node, float("inf")) for node in nodes if node in hubs}
+        if not ports:
+            raise FieldError(("pipes",), f"no pipe ends at a hub. {suggest(nodes[0], hubs)}")
+        return self.model_copy(update={"ports": ports})
 
     def limits(self) -> dict[str, Any]:
         return {self.carrier: max(self.ports.values())}
 
     def check(self, axis: Axis) -> None:
-        super().check(axis)
+        Sized.check(self, axis)
+        Piped.check(self, axis)
         for hub in self.sources or ():
             if hub not in self.ports:
                 raise FieldError(("sources",), f"'{hub}' has no port on this network. {suggest(hub, self.ports)}")
 
-    def formulate(self, horizon: Horizon, name: str) -> dict[str, Block]:
-        """Return one block for each hub's port, and under the empty name the network's own."""
+    def formulate(self, horizon: Horizon, name: str, pooled: bool = True) -> dict[str, Block]:
+        """Return one block for each hub's port, and under the empty name the network's own.
+
+        Unless it is `pooled`, what ties the ports together is left to its physics.
+        """
         own = Block({})
         self.add_sizes(horizon.of(name), own)
         blocks, drawn = {}, []
@@ -56,5 +94,5 @@ class Network(Sized):
                 drawn.append(extracted)
             own.constraints += [flow <= size for size in own.sizes.values() for flow in (extracted, injected)]
         # Σ injected = (1 + loss) × Σ extracted
-        own.constraints.append(total(drawn) == 0)
+        own.constraints += [total(drawn) == 0] if pooled else []
         return blocks | {"": own}

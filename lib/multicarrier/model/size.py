@@ -83,7 +83,7 @@ class Sized(Part):
         """Give the block its sizes and their cost. Return the switch that says whether it is built, if any."""
         prices, least = self._by_carrier("capacity_price"), self._by_carrier("min_capacity")
         decided = self.build_price or any(least.values()) or any(map(self.is_all_or_nothing, self.sized_carriers))
-        built = horizon.switch("built", once=True) if decided else None
+        built = horizon.switch("built", shape=()) if decided else None
         # cost = build_price × built + Σ capacity_price × size
         costs = [self.build_price * built] if self.build_price else []
         for carrier in self.sized_carriers:

@@ -1,6 +1,6 @@
 """A system: carriers, hubs of components, and the networks between them, on one time axis."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Self
 
@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field, PlainValidator, PrivateAttr, model_validator
 
 from multicarrier import limits
-from multicarrier.errors import suggest
+from multicarrier.errors import InputError, suggest
 from multicarrier.model.account import KINDS, Account
 from multicarrier.model.component import Component, Part
 from multicarrier.model.converter import Converter
@@ -17,11 +17,12 @@ from multicarrier.model.network import Network
 from multicarrier.model.resolve import Resolver
 from multicarrier.model.schema import Column, FieldError, Key, Measured, Name, Schema, Unit, brief, number
 from multicarrier.model.storage import Storage
+from multicarrier.model.tank import Tank
 from multicarrier.model.time import Axis, Time, make_axis
-from multicarrier.model.units import split_quantity
+from multicarrier.model.units import convert, split_quantity
 
 COMPONENT_TYPES: dict[str, type[Component]] = {
-    kind.model_fields["type"].default: kind for kind in (Load, Import, Export, Converter, Storage)
+    kind.model_fields["type"].default: kind for kind in (Load, Import, Export, Converter, Storage, Tank)
 }
 
 
@@ -106,7 +107,10 @@ class System(Layout):
 
     @model_validator(mode="after")
     def _resolve(self) -> Self:
-        self._check_structure()
+        networks = {
+            name: _at(("networks", name), network.with_ports, self.hubs) for name, network in self.networks.items()
+        }
+        self._check_structure(networks)
         entries = [(key, part.measured()) for key, part in self.records()]
         lengths = {
             key + place: len(value)
@@ -116,20 +120,26 @@ class System(Layout):
         }
         axis, series = make_axis(self.time, self.series, lengths)
         ports = sum(len({entry[2] for entry in measured} - {""}) for key, measured in entries if key[0] != "accounts")
-        ports += sum(len(network.ports) - 1 for network in self.networks.values())
+        ports += sum(len(network.ports) - 1 for network in networks.values())
         if axis.steps * ports > limits.MAX_FLOW_VALUES:
             size = f"{axis.steps:,} steps times {ports:,} ports"
             raise ValueError(f"{size} are more than the limit of {limits.MAX_FLOW_VALUES:,}. Use typical periods.")
         resolver = Resolver(axis, series, self.carriers, self.currency, self.interest)
-        parts: dict[Key, Any] = {key: resolver.resolve(part, key) for key, part in self.parts()}
+        given = dict(self.parts()) | {("networks", name): network for name, network in networks.items()}
+        parts: dict[Key, Any] = {key: resolver.resolve(part, key) for key, part in given.items()}
         components = {".".join(key[1:]): part for key, part in parts.items() if key[0] == "hubs"}
         networks = {key[1]: part for key, part in parts.items() if key[0] == "networks"}
+        for label, part in components.items():
+            if part.power_factor == 0:
+                raise FieldError(("hubs", *label.split("."), "power_factor"), "expected -1 to 1, and not 0.")
+            if isinstance(part, Tank):
+                components[label] = _at(("hubs", *label.split(".")), _placed, label, components, networks, axis)
         self._resolved = resolved = Resolved(axis, self.carriers, self.currency, components, networks)
         for name, account in self.accounts.items():
             resolved.accounts[name] = resolver.resolve_account(account, resolved.parts, ("accounts", name))
         return self
 
-    def _check_structure(self) -> None:
+    def _check_structure(self, networks: Mapping[str, Network]) -> None:
         count = sum(map(len, self.hubs.values()))
         if not 0 < count <= limits.MAX_COMPONENTS:
             raise FieldError(
@@ -137,7 +147,17 @@ class System(Layout):
             )
         for name in sorted(self.accounts.keys() & self.networks.keys()):
             raise FieldError(("accounts", name), "a network has this name too. Rename one.")
-        for name, network in self.networks.items():
+        for name, network in networks.items():
+            if network.graph is not None:
+                _at(("networks", name, "carrier"), check_power, network.carrier, self.carriers)
+            if network.pump is not None:
+                hub, _, carrier = network.pump.partition(".")
+                if hub not in self.hubs or name in self.hubs[hub] or carrier == network.carrier:
+                    raise FieldError(
+                        ("networks", name, "pump"),
+                        "expected the balance that pays for pumping, such as plant.electricity.",
+                    )
+                _at(("networks", name, "pump"), check_power, carrier, self.carriers)
             for hub in network.ports:
                 if hub not in self.hubs:
                     raise FieldError(("networks", name, "ports", hub), f"no such hub. {suggest(hub, self.hubs)}")
@@ -153,6 +173,34 @@ class System(Layout):
         for key, value in changes.items():
             fields = _replaced(fields, key.split("."), value, ())
         return System(**fields)
+
+
+def _at(key: Key, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function whose faults lie at `key`."""
+    try:
+        return function(*arguments)
+    except FieldError as error:
+        raise FieldError(key + error.key, error.reason) from None
+
+
+def check_power(carrier: str, carriers: Mapping[str, str]) -> None:
+    if carrier not in carriers:
+        raise FieldError((), f"'{carrier}' is not among the carriers. {suggest(carrier, carriers)}")
+    try:
+        convert(1.0, "kW", carriers[carrier], carrier)
+    except InputError:
+        raise FieldError((), f"lines and pipes carry power, but {carrier} is in {carriers[carrier]}.") from None
+
+
+def _placed(label: str, components: Mapping[str, Any], networks: Mapping[str, Network], axis: Axis) -> Tank:
+    tank, hub = components[label], label.partition(".")[0]
+    for other, part in components.items():
+        if isinstance(part, Tank) and other < label and other.partition(".")[0] == hub and part.carrier == tank.carrier:
+            raise FieldError((), f"{other} is a tank at this hub already. Join them, or give one a hub of its own.")
+    for name, network in networks.items():
+        if network.pipes is not None and network.carrier == tank.carrier and hub in network.ports:
+            return tank.placed(name, network, hub, axis)
+    raise FieldError(("type",), f"a tank needs pipes of {tank.carrier} at its hub. Without them, use a storage.")
 
 
 def _fields(record: Schema) -> dict[str, Any]:

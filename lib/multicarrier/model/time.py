@@ -123,6 +123,16 @@ class Axis:
         steps = np.arange(self.steps)
         return steps if self.order is None else steps.reshape(-1, self.period)[list(self.order)].ravel()
 
+    @property
+    def days(self) -> list[np.ndarray]:
+        """The steps of each typical period, or else of each day."""
+        steps = np.arange(self.steps)
+        if len(self.period_weights) > 1:
+            return list(steps.reshape(-1, self.period))
+        dated = isinstance(self.index, pd.DatetimeIndex)
+        day = self.index.day.to_numpy() if dated else (steps * self.hours + 1e-9) // 24
+        return np.split(steps, 1 + np.flatnonzero(np.diff(day)))
+
     def count(self, hours: float) -> int:
         """Return the number of steps that it takes to cover so many hours."""
         return math.ceil(hours / self.hours - 1e-9)

@@ -50,6 +50,7 @@ def write_report(
 
 def _plots(system: System, result: xr.Dataset) -> Iterator[tuple[str, str, Callable[[], Any]]]:
     from multicarrier import plot
+    from multicarrier.plot.canvas import balances_of
 
     yield "System", "The system, with mean flows", partial(plot.diagram, system, result)
     yield "Costs", "The cost of each part", partial(plot.costs, result)
@@ -57,8 +58,15 @@ def _plots(system: System, result: xr.Dataset) -> Iterator[tuple[str, str, Calla
         yield "Sizes", "The optimised sizes", partial(plot.sizes, result)
     yield "Totals", "The energy that flows in all", partial(plot.sankey, result, smallest=0.005)
 
+    if "hub" in result.dims:
+        yield (
+            "Networks",
+            "Each hub's lowest voltage, and its coolest supply while water flows",
+            partial(plot.network, result),
+        )
+
     flows = result["flow"].transpose("port", "time")
-    balances = np.char.add(np.char.add(result["hub"].values.astype(str), "."), result["carrier"].values.astype(str))
+    balances = balances_of(result)
     active = np.abs(flows.values).max(axis=1) > 0
     is_final = np.isin(result["kind"].values, ["load", "storage"])
     busy = {str(label): int((active & (balances == label)).sum()) for label in dict.fromkeys(balances)}

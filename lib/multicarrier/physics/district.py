@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,19 +10,12 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from multicarrier.errors import InputError, suggest
 from multicarrier.limits import MAX_HUBS
-from multicarrier.physics.ac_flow import Lines
+from multicarrier.physics.ac_flow import Lines, reactive_share
+from multicarrier.physics.branches import Column, Table, branch_table, lines_of, pipes_of, split_branches
 from multicarrier.physics.graph import Array, Indices, connect
+from multicarrier.physics.heating import Heating
 from multicarrier.physics.hydraulics import Pipes, Pumps
 from multicarrier.physics.tank import Tanks
-
-
-class Column(NamedTuple):
-    unit: str
-    default: float | None = None  # None: it must be given wherever it is used
-    least: float = 0.0
-    most: float = np.inf
-    zero: bool = True  # whether 0 is allowed
-
 
 POWER_FACTOR = Column("1", 1.0, -1, 1, zero=False)  # negative if leading
 HUB_COLUMNS = {
@@ -47,18 +40,6 @@ HUB_COLUMNS = {
 }
 PROFILES = {"heat": "heat_demand", "electricity": "electricity_demand", "wind": "wind_power"}  # the default series
 HUB_TEXT = ("hub", *(f"{kind}_series" for kind in PROFILES))
-BRANCH_COLUMNS = {
-    "length": Column("m", zero=False),
-    "resistance": Column("ohm/km", zero=False),
-    "reactance": Column("ohm/km"),
-    "susceptance": Column("uS/km", 0.0),
-    "max_current": Column("A", zero=False),
-    "diameter": Column("m", most=3, zero=False),
-    "roughness": Column("m", 1e-4, most=0.005),
-    "heat_loss": Column("W/(m*K)"),
-    "max_flow": Column("kg/s", zero=False),
-}
-BRANCH_TEXT = ("from", "to")
 
 
 class Settings(BaseModel):
@@ -75,8 +56,9 @@ class Settings(BaseModel):
     supply_limits: tuple[float, float] = (65.0, 95.0)  # at sources
     return_limits: tuple[float, float] = (35.0, 95.0)  # consumers return at the least; the most holds a tank's bottom
     least_temperature: float = 15.0  # at any hub with flow
-    least_flow: float = Field(0.05, ge=0)  # kg/s in a pipe that can reverse
+    least_flow: float = Field(0.0, ge=0)  # kg/s in a pipe that can reverse
     least_tank_temperature: float = 30.0
+    least_tank_supply: float | None = None  # at which a tank may feed in
     tank_deficit: float = 50.0  # kWh by which a tank may end emptier than it began
     pump_efficiency: float = Field(Pumps.efficiency, gt=0, le=1)
     local_losses: float = Field(Pumps.local_losses, ge=0)
@@ -121,12 +103,12 @@ class District:
         self.hub_table, self.branch_table, self.where = hubs, branches, where
         self.settings = _settings(settings)
         self.pumps = Pumps(self.settings.pump_efficiency, self.settings.local_losses, self.settings.substation_head)
-        table = _Table(hubs, HUB_COLUMNS, HUB_TEXT, ["hub"], where[0], "hub")
+        table = Table(hubs, HUB_COLUMNS, HUB_TEXT, ["hub"], where[0], "hub")
         self.hubs = tuple(table.names)
         self.positions = pd.DataFrame({axis: table[axis] for axis in "xy"}, index=table.names)
         self.shares = {kind: table[f"{kind}_share"] for kind in PROFILES}
         self.profiles = {kind: table.text(f"{kind}_series", default) for kind, default in PROFILES.items()}
-        self.load_reactive = _reactive(table["power_factor"])
+        self.load_reactive = reactive_share(table["power_factor"])
 
         self.units = _units(table)
         self.unit_names = [
@@ -142,12 +124,12 @@ class District:
         most = min(self.settings.supply_limits[1], self.settings.return_limits[1])
         tanks.check("tank_temperature", self.tank_start[:, 0], self.settings.least_tank_temperature, most)
 
-        links = _Table(branches, BRANCH_COLUMNS, BRANCH_TEXT, ["from", "to"], where[1], "branch")
-        is_line, is_pipe = links.given("resistance", "reactance"), links.given("diameter", "heat_loss")
-        for row in np.flatnonzero(~is_line & ~is_pipe):
-            raise InputError(f"{where[1]}: branch {links.names[row]} needs a line's resistance or a pipe's diameter.")
-        self.lines = self._lines(links.rows(np.flatnonzero(is_line)))
-        self.pipes = self._pipes(links.rows(np.flatnonzero(is_pipe)))
+        lines, pipes = split_branches(branch_table(branches, where[1]))
+        self.lines, self.pipes = self._lines(lines), self._pipes(pipes)
+
+    def heating(self, hours: float) -> Heating:
+        returned = np.full((len(self.hubs), 1), self.settings.return_limits[0])
+        return Heating(self.pipes, self.pumps, self.tanks, self.tank_hubs, returned, hours)
 
     def changed(
         self, hubs: pd.DataFrame | None = None, branches: pd.DataFrame | None = None, **settings: Any
@@ -174,20 +156,17 @@ class District:
     def _spare(self, uses: np.ndarray, users: Indices) -> set[str]:
         return {name for hub, name in enumerate(self.hubs) if not uses[hub] and hub not in users}
 
-    def _lines(self, table: "_Table") -> Lines:
+    def _lines(self, table: Table) -> Lines:
         spare = self._spare(self.shares["electricity"] + self.shares["wind"], self.units.hub[self.units.power != 0])
         root = self.settings.grid_hub or self.hubs[0]
         graph = connect(self.hubs, table.text("from"), table.text("to"), root, f"{self.where[1]}, lines", "hub", spare)
-        km = table["length"] / 1000
-        impedance = np.asarray((table["resistance"] + 1j * table["reactance"]) * km, dtype=complex)
-        return Lines(graph, self.settings.voltage, impedance, table["susceptance"] * 1e-6 * km, table["max_current"])
+        return lines_of(table, graph, self.settings.voltage)
 
-    def _pipes(self, table: "_Table") -> Pipes:
+    def _pipes(self, table: Table) -> Pipes:
         spare = self._spare(self.shares["heat"], np.r_[self.source_hubs, self.tank_hubs])
         root = self.hubs[self.units.hub[self.slack]]
         graph = connect(self.hubs, table.text("from"), table.text("to"), root, f"{self.where[1]}, pipes", "hub", spare)
-        conductance = table["heat_loss"] * table["length"] / 1000
-        return Pipes(graph, table["length"], table["diameter"], table["roughness"], conductance, table["max_flow"])
+        return pipes_of(table, graph)
 
 
 def _settings(settings: Mapping[str, Any]) -> Settings:
@@ -202,76 +181,17 @@ def _settings(settings: Mapping[str, Any]) -> Settings:
         raise InputError(f"{place}: {fault['msg'].removeprefix('Value error, ')}.") from None
 
 
-def _reactive(power_factor: Array) -> Array:
-    """Return the kvar drawn for each kW, which is positive for a lagging power factor."""
-    return np.sqrt(1 - power_factor**2) / power_factor
-
-
-def _units(table: "_Table") -> Units:
+def _units(table: Table) -> Units:
     """List the heat pumps, then the boilers, then the CHPs: the order of choice for the heat slack."""
     kinds = ("heat_pump", "boiler", "chp")
     hubs = [np.flatnonzero(table[kind]) for kind in kinds]
     pumps, boilers, chps = (table.rows(rows) for rows in hubs)
-    chp_power = chps["chp_electric_efficiency"] * (1 - 1j * _reactive(chps["chp_power_factor"]))
+    chp_power = chps["chp_electric_efficiency"] * (1 - 1j * reactive_share(chps["chp_power_factor"]))
     return Units(
         kind=tuple(kind for kind, rows in zip(kinds, hubs, strict=True) for _ in rows),
         hub=np.concatenate(hubs),
         capacity=np.r_[pumps["heat_pump"], boilers["boiler"], chps["chp"]],
         heat=np.r_[pumps["cop"], boilers["boiler_efficiency"], chps["chp_heat_efficiency"]],
-        power=np.r_[-1 - 1j * _reactive(pumps["heat_pump_power_factor"]), np.zeros(len(hubs[1])), chp_power],
+        power=np.r_[-1 - 1j * reactive_share(pumps["heat_pump_power_factor"]), np.zeros(len(hubs[1])), chp_power],
         gas=np.r_[np.zeros(len(hubs[0])), np.ones(len(hubs[1]) + len(hubs[2]))],
     )
-
-
-@dataclass
-class _Table:
-    """Hands out a table's columns, checked and with their defaults."""
-
-    frame: pd.DataFrame
-    columns: Mapping[str, Column]
-    text_columns: tuple[str, ...]
-    keys: list[str]
-    where: str
-    noun: str
-
-    def __post_init__(self) -> None:
-        known = [*self.text_columns, *self.columns]
-        for name in self.frame.columns:
-            if name not in known:
-                raise InputError(f"{self.where}: there is no column '{name}'. {suggest(name, known)}")
-        for key in self.keys:
-            if key not in self.frame or "" in self.text(key):
-                raise InputError(f"{self.where}: every row needs a name in column '{key}'.")
-        self.names = ["-".join(parts) for parts in zip(*map(self.text, self.keys), strict=True)]
-
-    def rows(self, rows: Indices) -> "_Table":
-        return _Table(self.frame.iloc[rows], self.columns, self.text_columns, self.keys, self.where, self.noun)
-
-    def text(self, name: str, default: str = "") -> list[str]:
-        cells = self.frame[name] if name in self.frame else [""] * len(self.frame)
-        return [default if pd.isna(cell) or cell == "" else str(cell) for cell in cells]
-
-    def given(self, *names: str) -> np.ndarray:
-        return self.frame.reindex(columns=list(names)).notna().any(axis=1).to_numpy()
-
-    def __getitem__(self, name: str) -> Array:
-        column, given = self.columns[name], self.given(name)
-        values = pd.to_numeric(self.frame.reindex(columns=[name])[name], errors="coerce").to_numpy(float)
-        if column.default is None and not given.all():
-            raise InputError(f"{self.where}: {self.noun} {self.names[given.argmin()]} needs a value for '{name}'.")
-        self.rows(np.flatnonzero(given)).check(name, values[given], column.least, column.most, column.zero)
-        return np.where(given, values, column.default or 0.0)
-
-    def check(self, name: str, values: Array, least: float, most: float, zero: bool = True) -> None:
-        wrong = ~(np.isfinite(values) & (least <= values) & (values <= most)) | ((values == 0) & (not zero))
-        if wrong.any():
-            row, unit = int(wrong.argmax()), self.columns[name].unit
-            span = (
-                f"from {least:g}"
-                + (f" to {most:g}" if np.isfinite(most) else " up")
-                + (f" ({unit})" if unit != "1" else "")
-            )
-            raise InputError(
-                f"{self.where}: '{name}' of {self.noun} {self.names[row]} is {self.frame[name].iloc[row]}. "
-                f"It must be a number {span}{'' if zero else ', and not 0'}."
-            )

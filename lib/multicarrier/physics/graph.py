@@ -68,6 +68,21 @@ class Graph:
         loops[self.chords, np.arange(len(self.chords))] = 1
         return loops
 
+    @cached_property
+    def bridges(self) -> NDArray[np.bool_]:
+        """The branches that lie in no loop."""
+        return np.abs(self.loops).sum(axis=1) == 0
+
+    @cached_property
+    def beyond(self) -> Array:
+        """[branch, node]: 1 for the nodes on a bridge's far side, seen from the root."""
+        return np.abs(self.paths) * self.bridges[:, None]
+
+    def from_root(self, root: int) -> "Graph":
+        """Return the same network, seen from another node."""
+        starts, ends = ([self.nodes[node] for node in side] for side in (self.start, self.end))
+        return connect(self.nodes, starts, ends, self.nodes[root], self.where, spare=self.nodes)
+
     def require_tree(self, purpose: str) -> None:
         """Refuse a mesh, naming a loop. `purpose` completes "... needs a network without loops"."""
         if len(self.chords):

@@ -6,17 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from multicarrier.physics.graph import Array
+from multicarrier.physics.graph import Array, Indices
 from multicarrier.physics.hydraulics import STILL, Pipes, pipe_flows
 
 TOLERANCE = 1e-10  # kg/s and K
-ITERATIONS = 400
+ITERATIONS = 1000
+PLAIN = 40  # iterations, after which a case's steps are stretched or damped
 LEAST_LIFT = 1.0  # K; keeps a step finite where a source is no hotter than the water that it takes in
 RUNAWAY = 1e3  # times the largest pipe's limit; a flow is held there, and counts as not converged
 
 
 class Duty(NamedTuple):
-    """What is asked of the network. The graph's root is the heat slack, so its `heat` is not read."""
+    """What is asked of the network. The slack node balances the water, so its `heat` is not read."""
 
     heat: Array  # kW that each node feeds in; negative at a consumer
     supply: Array  # °C at which a node feeds in, if it does
@@ -24,6 +25,10 @@ class Duty(NamedTuple):
     soil: Array  # [1, case], °C
     charge: Array  # kg/s from the supply side into a node's tank; negative out of it
     tank_outlet: Array  # °C of the water that this flow pushes out of the tank
+    slack: Indices | None = None  # [1, case]; by default the graph's root
+
+    def take(self, cases: np.ndarray) -> "Duty":
+        return Duty(*(None if values is None else values[:, cases] for values in self))  # type: ignore[arg-type]
 
 
 @dataclass
@@ -42,12 +47,20 @@ class HeatFlow:
 
 
 def heat_flow(
-    pipes: Pipes, duty: Duty, guess: HeatFlow | None = None, tolerance: float = TOLERANCE, iterations: int = ITERATIONS
+    pipes: Pipes,
+    duty: Duty,
+    guess: HeatFlow | None = None,
+    tolerance: float = TOLERANCE,
+    iterations: int = ITERATIONS,
+    done: int = 0,
 ) -> HeatFlow:
-    """Iterate between mass flows and temperatures. The caller checks `error`, since some cases may not converge."""
+    """Iterate between mass flows and temperatures. The caller checks `error`, since some cases may not converge.
+
+    `done` iterations have led to the guess.
+    """
     graph, heat_capacity = pipes.graph, pipes.heat_capacity
-    root, nodes = graph.root, len(graph.nodes)
-    heat = duty.heat.copy()
+    nodes, heat = len(graph.nodes), duty.heat.copy()
+    root = (graph.root if duty.slack is None else duty.slack[0], np.arange(heat.shape[1]))
     heat[root] = 0
     feeds = heat > 0
     charging, discharging = np.maximum(duty.charge, 0), np.maximum(-duty.charge, 0)
@@ -70,7 +83,9 @@ def heat_flow(
     else:
         draw, flow, supply, returned = guess.draw, guess.flow, guess.supply - duty.soil, guess.returned - duty.soil
 
+    stretch, last_step = np.ones(heat.shape[1]), np.zeros_like(heat)
     for iteration in range(1, iterations + 1):
+        is_slow = done + iteration > PLAIN
         before = draw, flow, supply, returned
         if iteration > 1 or guess is not None:
             # P = c ṁ (Ts − Tr). A consumer's step takes the hottest source for its slope: more flow arrives less
@@ -79,6 +94,13 @@ def heat_flow(
             fed = -heat / (heat_capacity * np.maximum(hot - returned, LEAST_LIFT))
             draw = np.where(feeds, fed, np.clip(consumed, 0, runaway) * (heat < 0))
         draw[root] = 0
+        if is_slow:
+            step = np.where(heat == 0, 0.0, draw - before[0])
+            # Where two streams meet at nearly no flow, the steps die away slowly or swing. Aitken's rule sums them.
+            ratio = (step * last_step).sum(axis=0) / np.maximum((last_step**2).sum(axis=0), 1e-300)
+            stretch = np.clip(stretch / np.clip(1 - ratio, 0.5, 4), 0.02, 1e4)
+            way = -np.sign(heat)
+            draw, last_step = way * np.maximum(way * (before[0] + stretch * step), np.abs(draw) / 2), step
         draw[root] = -(draw + duty.charge).sum(axis=0)
         flow = pipe_flows(pipes, draw + duty.charge, flow)
 
@@ -90,22 +112,22 @@ def heat_flow(
         through = into_head @ arcs + feeding + discharging
         share = (through > STILL) / np.maximum(through, STILL)
         new_supply, new_return = feeding * hot + discharging * stored, drawing * cold + charging * stored
-        for _ in range(sweeps):
+        for _ in range(sweeps * (1 + is_slow)):
             supply = share * (new_supply + into_head @ (carried * supply[tail]))
             returned = share * (new_return + into_tail @ (carried * returned[head]))
 
         error = np.abs(draw - before[0]) + np.abs(supply - before[2]) + np.abs(returned - before[3])
         if len(graph.chords):
             error += np.abs(graph.incidence) @ np.abs(flow - before[1])
-        open_cases = ~(error.max(axis=0) < tolerance)
+        open_cases = ~(error.max(axis=0) < tolerance) & (draw.max(axis=0) < runaway)
         if not open_cases.any() or (len(open_cases) > 200 and open_cases.mean() < 0.5):
             break
 
     state = HeatFlow(draw, flow, supply + duty.soil, returned + duty.soil, through, error)
     state.error[(draw >= runaway) | (feeds & (hot - returned < LEAST_LIFT))] = np.inf
     if open_cases.any() and iteration < iterations:  # go on with the slow cases alone
-        slow = Duty(*(values[:, open_cases] for values in duty))
-        rest = heat_flow(pipes, slow, state.take(open_cases), tolerance, iterations - iteration)
+        slow, left = duty.take(open_cases), iterations - iteration
+        rest = heat_flow(pipes, slow, state.take(open_cases), tolerance, left, done + iteration)
         for name, values in vars(state).items():
             values[:, open_cases] = getattr(rest, name)
     return state

@@ -1,6 +1,6 @@
 """Friction, mass flows and pumping in a two-pipe heating network. Arrays are [node or pipe, case]."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,10 @@ class Pipes:
     conductance: Array  # kW/K from one pipe of the pair to the soil
     max_flow: Array  # kg/s
     water: Water = WATER
+    outer_diameter: Array | None = None  # m, of the steel
+
+    def seen_from(self, node: int) -> "Pipes":
+        return replace(self, graph=self.graph.from_root(node))
 
     @property
     def heat_capacity(self) -> float:

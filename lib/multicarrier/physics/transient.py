@@ -6,19 +6,31 @@ steps at once.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from multicarrier.errors import Infeasible, InputError
 from multicarrier.physics.transient_network import JOULES_PER_KWH, HeatNetwork
-from multicarrier.physics.transient_pipe import Passage
+from multicarrier.physics.transient_pipe import Filling, Passage
 from multicarrier.physics.water import WATER
 
 Array = NDArray[np.float64]
 
 BATCH = 20_000  # values in one level's arrays: enough to hide Python's overhead, and still in the cache
 LARGEST_DECAY = 600.0  # exp() overflows soon after this
+OPENINGS, OPENING = 40, 1.3  # a bypass that opens by itself does so in these many steps, each by this factor
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a run leaves to the next: the water in the supply and the return pipes, by level, and the heat owed."""
+
+    supply: list[list[Filling]]
+    returned: list[list[Filling]]
+    owed: Array  # (building), kWh
+    ground: float  # °C, from which the fillings' heat counts
 
 
 @dataclass(frozen=True)
@@ -28,7 +40,8 @@ class Conditions:
     step: float = 300.0  # s
     supply: ArrayLike = 85.0  # at the plant: a number, or one for each step
     ground: ArrayLike = 10.0  # a number, or one for each case
-    initial: float | None = None  # of all pipes at the start; None makes the span repeat, as a typical day does
+    # That of all pipes at the start, or an earlier run's `end`. None makes the span repeat, as a typical day does.
+    initial: float | Contents | None = None
     max_backlog: float = 1.0  # the most heat that a building may be owed, in hours of its peak demand
 
 
@@ -44,6 +57,11 @@ class Simulation:
     delivered: Array  # (building, step)
     inlet: Array
     outlet: Array
+    valve: Array
+    bypass: Array  # (building), as given or as it opened
+    pipe_flow: Array  # (pipe, step), positive from a pipe's start to its end
+    pipe_loss: Array
+    end: Contents
 
 
 def simulate(network: HeatNetwork, demand: ArrayLike, conditions: Conditions | None = None) -> Simulation:
@@ -53,12 +71,16 @@ def simulate(network: HeatNetwork, demand: ArrayLike, conditions: Conditions | N
         raise InputError(f"The demand must be (building, step), but its shape is {np.shape(demand)}.")
     cases, supply, ground = _checked(network, demand, conditions)
     run = _Run(network, cases, supply, ground, conditions)
-    stored, lost = np.zeros(cases.shape[2] + 1), np.zeros(cases.shape[2])
-    for nodes, passage, sent in run.levels:
-        for inflow in (sent, run.returned[nodes]):
-            content = passage.stored(inflow)
+    graph, stored, ends = network.graph, np.zeros(cases.shape[2] + 1), (list[list[Filling]](), list[list[Filling]]())
+    lost, carried = np.zeros((2, len(network.capacity), cases.shape[2]))
+    for level, (nodes, passage, sent) in enumerate(run.levels):
+        pipes = graph.feeder[nodes]
+        carried[pipes] = np.where(graph.end[pipes] == nodes, 1, -1)[:, None] * run.flow[nodes, 0] / run.per_kg_s
+        for side, inflow in enumerate((sent, run.returned[nodes])):
+            content = passage.stored(inflow, filling := run.filling(side, level))
             stored += content.sum(axis=(0, 1))
-            lost += passage.loss(content).sum(axis=(0, 1))
+            lost[pipes] += passage.loss(content)[:, 0]
+            ends[side].append(passage.left_behind(inflow, filling))
 
     def temperature(heat: Array, flow: Array) -> Array:
         return ground.item() + np.divide(heat, flow, out=np.full_like(heat, np.nan), where=flow > 0)[..., 0, :]
@@ -68,11 +90,16 @@ def simulate(network: HeatNetwork, demand: ArrayLike, conditions: Conditions | N
         plant_load=run.load[0],
         plant_flow=run.flow[root, 0] / run.per_kg_s,
         plant_return=temperature(run.returned[root], run.flow[root]),
-        ground_loss=lost / hours,
+        ground_loss=lost.sum(axis=0) / hours,
         stored=stored,
         delivered=run.drawn[:, 0] / hours,
         inlet=temperature(run.arriving, run.valve),
         outlet=temperature(run.arriving - run.drawn, run.valve),
+        valve=run.valve[:, 0] / run.per_kg_s,
+        bypass=run.bypass[:, 0],
+        pipe_flow=carried,
+        pipe_loss=lost / hours,
+        end=Contents(*ends, run.owed[:, 0, -1], ground.item()),
     )
 
 
@@ -90,70 +117,101 @@ class _Run:
     """One pass down and up the tree. Arrays are (node or building, case, step), in the units of `Passage`."""
 
     def __init__(self, network: HeatNetwork, demand: Array, supply: Array, ground: Array, conditions: Conditions):
+        self.before, self.ground = conditions.initial if isinstance(conditions.initial, Contents) else None, ground
+        self.per_kg_s = WATER.heat_capacity * conditions.step / JOULES_PER_KWH
+        self.bypass = np.nan_to_num(network.bypass)[:, None] + np.zeros(len(demand))
+        # A thermostat opens the bypass where water arrives too cold, from a share of what its pipes lose.
+        leak = network.cooling_rate * network.capacity * JOULES_PER_KWH / WATER.heat_capacity
+        first = np.maximum(leak @ np.abs(network.graph.paths[:, network.building_nodes]), 1e-3)[:, None] / 10
+        for _ in range(OPENINGS):
+            short = self._flow(network, demand, supply, ground, conditions)
+            if not (opening := short & np.isnan(network.bypass)[:, None]).any():
+                break
+            self.bypass = np.where(opening, np.maximum(OPENING * self.bypass, first), self.bypass)
+        for building, case in np.argwhere(short):
+            owed = self.owed[building, case]
+            raise Infeasible(
+                f"The load of building {network.buildings[building]} cannot be delivered: its water arrives too cold, "
+                f"and it is {owed.max():.3g} kWh short at step {owed.argmax()}. Raise the supply temperature, lower "
+                "its lowest_return, or raise its bypass."
+            )
+
+    def filling(self, side: int, level: int) -> list[Filling]:
+        """Return what a level's supply (0) or return (1) pipes hold from an earlier run, above that run's ground."""
+        return [] if self.before is None else (self.before.supply, self.before.returned)[side][level]
+
+    def _flow(self, network: HeatNetwork, demand: Array, supply: Array, ground: Array, conditions: Conditions) -> Array:
+        """Make the pass, and return (building, case) where a building falls too far behind."""
         graph, step = network.graph, conditions.step
         hours = step / 3600
-        self.per_kg_s = WATER.heat_capacity * step / JOULES_PER_KWH
         wanted = np.multiply(demand.swapaxes(0, 1), hours, order="C")
 
         # G c_p = max(Q / (T_supply − T_return), bypass), and each pipe carries all that lies beyond it
         self.valve = wanted / (supply - network.return_temperature[:, None, None])
-        np.maximum(self.valve, network.bypass[:, None, None] * self.per_kg_s, out=self.valve)
+        np.maximum(self.valve, self.bypass[..., None] * self.per_kg_s, out=self.valve)
         self.flow = flow = np.zeros((len(graph.nodes), *wanted.shape[1:]))
         flow[network.building_nodes] = self.valve
         for node in graph.order[:0:-1].tolist():
             flow[graph.parent[node]] += flow[node]
         _check_flows(network, flow.max(axis=(1, 2)) / self.per_kg_s)
 
-        initial = None if conditions.initial is None else conditions.initial - ground
+        start: Any = conditions.initial if self.before is None else self.before.ground
+        initial = None if start is None else start - ground
         warmth = np.zeros_like(flow)  # the supply's temperature above the ground's
         warmth[graph.root] = supply - ground
         self.levels = []  # each one's nodes, the passage to them, and the heat that enters their supply pipes
-        for nodes in network.levels:
+        for level, nodes in enumerate(network.levels):
             pipes, carried = graph.feeder[nodes], flow[nodes]
             passage = Passage(carried, network.capacity[pipes], network.cooling_rate[pipes] * step, initial)
             sent = carried * warmth[graph.parent[nodes]]
-            warmth[nodes] = np.divide(passage.outflow(sent), carried, out=np.zeros_like(sent), where=carried > 0)
+            warmth[nodes] = np.divide(
+                passage.outflow(sent, self.filling(0, level)), carried, out=np.zeros_like(sent), where=carried > 0
+            )
             self.levels.append((nodes, passage, sent))
 
         self.arriving = self.valve * warmth[network.building_nodes]
         floor = network.lowest_return[:, None, None] - ground
-        self.drawn = _draw(network, wanted, np.maximum(self.arriving - self.valve * floor, 0), conditions)
+        self.drawn, self.owed, short = _draw(wanted, np.maximum(self.arriving - self.valve * floor, 0), conditions)
 
         self.returned = np.zeros_like(flow)
         self.returned[network.building_nodes] = self.arriving - self.drawn
-        for nodes, passage, _ in reversed(self.levels):
-            for parent, heat in zip(graph.parent[nodes].tolist(), passage.outflow(self.returned[nodes]), strict=True):
+        for level, (nodes, passage, _) in reversed(list(enumerate(self.levels))):
+            arriving = passage.outflow(self.returned[nodes], self.filling(1, level))
+            for parent, heat in zip(graph.parent[nodes].tolist(), arriving, strict=True):
                 self.returned[parent] += heat
 
         # load = G c_p (T_supply − T_return)
         self.load = (flow[graph.root] * warmth[graph.root] - self.returned[graph.root]) / hours
+        return short
 
 
-def _draw(network: HeatNetwork, wanted: Array, available: Array, conditions: Conditions) -> Array:
-    """Return the heat that each substation draws: what its inlet allows, and any shortfall as soon as it can."""
+def _draw(wanted: Array, available: Array, conditions: Conditions) -> tuple[Array, Array, Array]:
+    """Return what each substation draws, what it is owed, and whether that is too much.
+
+    It draws what its inlet allows, and any shortfall as soon as it can.
+    """
     # owed[t] = max(0, owed[t − 1] + wanted[t] − available[t])
     net = np.cumsum(wanted - available, axis=-1)
     lowest = np.minimum.accumulate(net, axis=-1)
     first = np.zeros_like(net[..., :1])
     if conditions.initial is None:
         first = net[..., -1:] - np.minimum(lowest[..., -1:], 0)
+    elif isinstance(conditions.initial, Contents):
+        first += conditions.initial.owed[:, None, None]
     owed = net - np.minimum(lowest, -first)
 
     # In a span that repeats, a shortfall over the whole span would grow without end.
     peak = wanted.max(axis=-1) * 3600 / conditions.step
-    short = owed.max(axis=-1) > conditions.max_backlog * peak + 1e-9
+    short = (
+        owed.max(axis=-1)
+        > np.maximum(conditions.max_backlog * peak, first[..., 0] * (conditions.initial is not None)) + 1e-9
+    )
     if conditions.initial is None:
         short |= net[..., -1] > 1e-9 * (1 + peak)
-    for building, case in np.argwhere(short):
-        raise Infeasible(
-            f"The load of building {network.buildings[building]} cannot be delivered: its water arrives too cold, and "
-            f"it is {owed[building, case].max():.3g} kWh short at step {owed[building, case].argmax()}. Raise the "
-            "supply temperature, lower its lowest_return, or give it a bypass."
-        )
     drawn = wanted - owed
     drawn[..., 1:] += owed[..., :-1]
     drawn[..., :1] += first
-    return drawn
+    return drawn, owed, short
 
 
 def _check_flows(network: HeatNetwork, largest: Array) -> None:
@@ -164,7 +222,7 @@ def _check_flows(network: HeatNetwork, largest: Array) -> None:
         raise Infeasible(
             f"The load of building {', '.join(fed[:5])}{f' and {len(fed) - 5} more' if len(fed) > 5 else ''} cannot be "
             f"delivered: pipe {network.graph.branches[pipe]} would carry {largest[nodes[index]]:.3g} kg/s, and "
-            f"max_velocity allows {network.largest_flow[pipe]:.3g} kg/s. Widen the pipe or warm the supply."
+            f"its largest flow is {network.largest_flow[pipe]:.3g} kg/s. Widen the pipe or warm the supply."
         )
 
 
@@ -186,7 +244,10 @@ def _checked(network: HeatNetwork, demand: ArrayLike, conditions: Conditions) ->
         raise InputError(f"The step must be a number of seconds above 0, not {conditions.step}.")
     if not conditions.max_backlog >= 0:
         raise InputError(f"max_backlog must be a number of hours of at least 0, not {conditions.max_backlog}.")
-    if conditions.initial is not None and not np.isfinite(conditions.initial):
+    if isinstance(conditions.initial, Contents):
+        if [len(level) for level in conditions.initial.supply] != [len(level) for level in network.levels]:
+            raise InputError("`initial` is the end of a run on another network.")
+    elif conditions.initial is not None and not np.isfinite(conditions.initial):
         raise InputError(f"The initial temperature must be a number or None, not {conditions.initial}.")
     supply = _temperatures("supply", conditions.supply, "step", cases.shape[2])
     ground = _temperatures("ground", conditions.ground, "case", len(cases))
@@ -199,7 +260,7 @@ def _checked(network: HeatNetwork, demand: ArrayLike, conditions: Conditions) ->
         raise InputError(
             f"Pipe {network.graph.branches[pipe]} cools so fast that at most "
             f"{LARGEST_DECAY / network.cooling_rate[pipe] / 3600:.3g} h can be simulated at once. Check the unit of "
-            "its loss, or simulate day by day."
+            "its loss, or chain runs of a day each."
         )
     return cases, supply, ground[:, None]
 

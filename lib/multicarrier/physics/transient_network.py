@@ -1,6 +1,7 @@
 """A tree-shaped heating network, checked and built from a table of pipes and a table of buildings."""
 
 from dataclasses import dataclass
+from difflib import get_close_matches
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from multicarrier.errors import InputError, suggest
+from multicarrier.physics.branches import BRANCH_COLUMNS, MAX_VELOCITY, branch_table, pipes_of
 from multicarrier.physics.graph import Graph, Indices, connect
+from multicarrier.physics.hydraulics import Pipes
 from multicarrier.physics.water import WATER
 
 Array = NDArray[np.float64]
@@ -16,14 +19,15 @@ Array = NDArray[np.float64]
 JOULES_PER_KWH = 3.6e6
 STEEL_HEAT_CAPACITY = 7850 * 480  # J/(m³ K)
 
-# The columns that the model reads, with their units.
+# What `heat_network` takes besides the names of the branch table, and its own defaults.
+FORMER_NAMES = {"inner_diameter": "diameter", "loss": "heat_loss"}
 PIPE_COLUMNS = {"length": "m", "inner_diameter": "m", "outer_diameter": "m", "loss": "W/(m*K)"}
-BUILDING_DEFAULTS = {"return_temperature": 55.0, "lowest_return": 30.0, "bypass": 0.0}  # °C, °C, kg/s
+BUILDING_DEFAULTS = {"return_temperature": 55.0, "lowest_return": 30.0, "bypass": np.nan}  # °C, °C, kg/s
 
 
 @dataclass(frozen=True, eq=False)
 class HeatNetwork:
-    """Each pipe stands for a supply pipe and a like return pipe. Make one with `heat_network`."""
+    """Each pipe stands for a supply pipe and a like return pipe. Make one with `transient_network`."""
 
     graph: Graph
     capacity: Array  # each pipe's water and wall, kWh/K
@@ -33,7 +37,7 @@ class HeatNetwork:
     building_nodes: Indices
     return_temperature: Array  # each substation's, when its inlet is as warm as the plant's supply, °C
     lowest_return: Array  # °C
-    bypass: Array  # the least flow through each substation, kg/s
+    bypass: Array  # the least flow through each substation, kg/s; NaN where it opens by itself
 
     @cached_property
     def levels(self) -> list[Indices]:
@@ -48,46 +52,56 @@ class HeatNetwork:
         return [self.buildings[b] for b in np.flatnonzero(self.graph.paths[pipe, self.building_nodes])]
 
 
-def heat_network(
-    pipes: pd.DataFrame, buildings: pd.DataFrame, plant: str = "plant", max_velocity: float = 4.0
+def transient_network(
+    pipes: Pipes, buildings: Indices, return_temperature: Array, lowest_return: Array, bypass: Array
 ) -> HeatNetwork:
-    """Build a network from its tables.
+    """Return pipes, seen from their plant, with a substation at each of the nodes `buildings`."""
+    pipes.graph.require_tree("the transient model")
+    area, outer = (
+        np.pi / 4 * pipes.diameter**2,
+        pipes.diameter if pipes.outer_diameter is None else pipes.outer_diameter,
+    )
+    per_metre = WATER.density * WATER.heat_capacity * area + STEEL_HEAT_CAPACITY * (np.pi / 4 * outer**2 - area)
+    held, names = per_metre * pipes.length, tuple(pipes.graph.nodes[node] for node in buildings)
+    capacity, cooling_rate = held / JOULES_PER_KWH, 1000 * pipes.conductance / held
+    return HeatNetwork(
+        pipes.graph, capacity, cooling_rate, pipes.max_flow, names, buildings, return_temperature, lowest_return, bypass
+    )
 
-    `pipes` has `from`, `to`, `length`, `inner_diameter` and `loss` (of one pipe), and may have the steel's
-    `outer_diameter`. `buildings` has `name`, which is also the building's node, and may have the columns of
-    `BUILDING_DEFAULTS`. A flow faster than `max_velocity`, in m/s, counts as one that the pipe cannot deliver.
+
+def heat_network(
+    pipes: pd.DataFrame, buildings: pd.DataFrame, plant: str = "plant", max_velocity: float = MAX_VELOCITY
+) -> HeatNetwork:
+    """Build a network from a branch table and a table of buildings.
+
+    `buildings` has `name`, which is also the building's node, and may have the columns of `BUILDING_DEFAULTS`.
+    A flow faster than `max_velocity`, in m/s, counts as one that a pipe without `max_flow` cannot deliver.
     """
     starts, ends, names = _text(pipes, "pipes", "from"), _text(pipes, "pipes", "to"), _text(buildings, "buildings")
     if not max_velocity > 0:
         raise InputError(f"max_velocity must be above 0, not {max_velocity}.")
+    pipes = pipes.rename(columns={old: new for old, new in FORMER_NAMES.items() if new not in pipes})
+    for title, table, known in (("pipes", pipes, BRANCH_COLUMNS), ("buildings", buildings, BUILDING_DEFAULTS)):
+        for name in table.columns.difference(list(known)):
+            if close := get_close_matches(str(name).lower(), [each for each in known if each not in table], 1, 0.7):
+                raise InputError(f"The table of {title} has no column '{name}'. Did you mean '{close[0]}'?")
     junctions = sorted(set(starts + ends) - set(names))
     graph = connect(names + junctions, starts, ends, plant, where="The heating network")
-    graph.require_tree("the transient model")
-
-    labels = [f"pipe {branch}" for branch in graph.branches]
-    length, loss = (column(pipes, labels, name, least=0) for name in ("length", "loss"))
-    inner = column(pipes, labels, "inner_diameter", least=1e-3, most=5)
-    outer = column(pipes, labels, "outer_diameter", least=inner, most=5, default=inner)
-    area = np.pi / 4 * inner**2
-    per_metre = WATER.density * WATER.heat_capacity * area + STEEL_HEAT_CAPACITY * (np.pi / 4 * outer**2 - area)
-
+    table = branch_table(
+        pipes[[name for name in pipes if name in ("from", "to", *BRANCH_COLUMNS)]], "The table of pipes"
+    )
     labels = [f"building {name}" for name in names]
 
     def setting(name: str, most: float | Array) -> Array:
-        return column(buildings, labels, name, least=0, most=most, default=BUILDING_DEFAULTS[name])
+        default = BUILDING_DEFAULTS[name]
+        given = buildings[name].notna().to_numpy() if name in buildings else np.zeros(len(names), dtype=bool)
+        return np.where(
+            given, column(buildings, labels, name, least=0, most=most, default=np.nan_to_num(default)), default
+        )
 
-    return_temperature = setting("return_temperature", most=200)
-    return HeatNetwork(
-        graph=graph,
-        capacity=per_metre * length / JOULES_PER_KWH,
-        cooling_rate=loss / per_metre,
-        largest_flow=WATER.density * area * max_velocity,
-        buildings=tuple(names),
-        building_nodes=np.arange(len(names)),
-        return_temperature=return_temperature,
-        lowest_return=setting("lowest_return", most=return_temperature),
-        bypass=setting("bypass", most=np.inf),
-    )
+    returned = setting("return_temperature", most=200)
+    substations = returned, setting("lowest_return", most=returned), setting("bypass", most=np.inf)
+    return transient_network(pipes_of(table, graph, max_velocity), np.arange(len(names)), *substations)
 
 
 def column(

@@ -9,22 +9,26 @@ decays meanwhile at the rate k = u / c, moving or not. There is no grid along th
 Arrays are (pipe, case, step). Flows are in kWh/K a step, and heat is in kWh above the ground's temperature.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Filling = tuple[Array, Array]  # depths from a pipe's inlet, in kWh/K, and the heat that lies up to each
 
 
 class Passage:
     """When the water that leaves each pipe entered it. A supply pipe and its return pipe share one passage.
 
     `capacity` and `decay`, which is k times the step, have one value for each pipe. `initial` is θ at the start, as
-    (case, 1); None makes the span periodic.
+    (case, 1); None makes the span periodic. A method's `filling`, one for each pipe, comes on top of `initial`.
     """
 
     def __init__(self, flow: Array, capacity: Array, decay: Array, initial: Array | None) -> None:
         steps = flow.shape[-1]
         capacity, self.decay, self.initial = capacity[:, None, None], decay[:, None, None], initial
+        self.capacity, self.flow = capacity, flow
         # Heat weighted by exp(k t) does not change on its way, so it can be summed and looked up.
         self.weight = np.exp(self.decay * (np.arange(steps) + 0.5))
         self.carry_over = np.exp(-self.decay * steps)
@@ -45,16 +49,16 @@ class Passage:
         entered += offset
         self.passed, self.entered = passed.ravel(), entered.ravel()
 
-    def outflow(self, inflow: Array) -> Array:
+    def outflow(self, inflow: Array, filling: Sequence[Filling] = ()) -> Array:
         """Return the heat that leaves in each step."""
-        left = self._sums(inflow)[1]
+        left = self._sums(inflow, filling)[1]
         outflow = left[..., 1:] - left[..., :-1]
         outflow /= self.weight
         return outflow * self.carry_over**self.laps if self.laps.any() else outflow
 
-    def stored(self, inflow: Array) -> Array:
+    def stored(self, inflow: Array, filling: Sequence[Filling] = ()) -> Array:
         """Return the heat in water and wall at the start, and at the end of each step."""
-        entered, left = self._sums(inflow)
+        entered, left = self._sums(inflow, filling)
         share, laps = self.carry_over, self.laps
         one_lap = entered + share * (entered[..., -1:] - entered)
         all_laps = np.divide(1 - share**laps, 1 - share, out=laps.copy(), where=share < 1)
@@ -65,7 +69,24 @@ class Passage:
         """Return the heat lost to the ground in each step: half a step's decay at each end."""
         return stored[..., 1:] * np.expm1(self.decay / 2) - stored[..., :-1] * np.expm1(-self.decay / 2)
 
-    def _sums(self, inflow: Array) -> tuple[Array, Array]:
+    def left_behind(self, inflow: Array, filling: Sequence[Filling] = ()) -> list[Filling]:
+        """Return what each pipe holds at the end of the first case."""
+        found = []
+        for pipe, (capacity, kept) in enumerate(zip(self.capacity.ravel(), self.carry_over.ravel(), strict=True)):
+            depths, heat = (_running_sum(values[pipe, 0, ::-1]) for values in (self.flow, inflow * self.weight))
+            if self.initial is None:  # what lies deeper entered in earlier periods
+                laps = np.arange(min(int(self.laps[pipe, 0, 0]), 1000) + 1)[:, None]
+                older = heat[-1] * np.cumsum(kept**laps, axis=0) - heat[-1] * kept**laps
+                depths, heat = (laps * depths[-1] + depths).ravel(), (older + kept**laps * heat).ravel()
+            else:
+                old_depths, old_heat = filling[pipe] if filling else (np.array([0.0, capacity]), np.zeros(2))
+                old_heat = old_heat + self.initial[0, 0] * old_depths
+                depths, heat = np.r_[depths, depths[-1] + old_depths], np.r_[heat, heat[-1] + old_heat]
+            inside = np.r_[depths[depths < capacity], capacity]
+            found.append((inside, kept * np.interp(inside, depths, heat)))
+        return found
+
+    def _sums(self, inflow: Array, filling: Sequence[Filling]) -> tuple[Array, Array]:
         """Return the running sums of weighted heat that has entered and that has left."""
         entered = _running_sum(inflow * self.weight)
         left = np.interp(self.entered, self.passed, entered.ravel()).reshape(entered.shape)
@@ -74,6 +95,8 @@ class Passage:
             np.copyto(head, self.carry_over * (head - entered[..., -1:]), where=self.early < 0)
         else:
             head += self.initial * self.early
+            for pipe, (depths, heat) in enumerate(filling):
+                head[pipe] -= np.interp(-self.early[pipe], depths, heat)
         return entered, left
 
 

@@ -1,6 +1,7 @@
 """Plots of any system or result. Each returns its Figure; docs/plots.md describes them."""
 
 from multicarrier.plot.design import costs, front, sizes
+from multicarrier.plot.network_state import network
 from multicarrier.plot.over_time import balance, levels, prices
 from multicarrier.plot.sankey_diagram import sankey
 from multicarrier.plot.sankey_links import sankey_links
@@ -16,6 +17,7 @@ __all__ = [
     "heat_map",
     "levels",
     "monthly",
+    "network",
     "prices",
     "sankey",
     "sankey_links",

@@ -54,6 +54,11 @@ def labels_of(result: xr.Dataset, dimension: str) -> list[str]:
     return [str(label) for label in np.atleast_1d(result[dimension].values)] if dimension in result.coords else []
 
 
+def balances_of(result: xr.Dataset) -> np.ndarray:
+    """Return the balance, "hub.carrier", of each port."""
+    return np.array([f"{port.split('.')[0]}.{port.split('.')[-1]}" for port in labels_of(result, "port")])
+
+
 def over_time(result: xr.Dataset) -> xr.Dataset:
     """Return a result that has a time dimension, also if one step was selected from it."""
     labels_of(result, "port")

@@ -18,6 +18,7 @@ from multicarrier.plot import theme
 from multicarrier.plot.canvas import (
     NOISE,
     amount,
+    balances_of,
     chosen,
     figure_of,
     fitting_unit,
@@ -31,7 +32,7 @@ from multicarrier.plot.canvas import (
 COLOURS = (*theme.PALETTE[:6], theme.WINE, theme.TEAL, theme.SAND, theme.INDIGO, theme.OLIVE, theme.YELLOW)
 LOAD_COLOURS = ("#B0B0B0", "#808080", "#D4D4D4", "#555555")
 DASHES = ("-", "--", ":", "-.")
-STACKING = ("load", "import", "converter", "network", "storage", "export")  # outwards from zero
+STACKING = ("load", "import", "converter", "network", "storage", "tank", "export")  # outwards from zero
 LEGEND_ROWS = 12
 
 
@@ -64,7 +65,7 @@ def balance(result: xr.Dataset, label: str, ax: Axes | None = None) -> Figure:
 
 def ports_of(result: xr.Dataset, label: str) -> tuple[list[tuple[str, str, np.ndarray]], str]:
     """Return the name, colour and flow of each port of a balance, in the order of stacking, and their unit."""
-    balances = np.char.add(np.char.add(result["hub"].values.astype(str), "."), result["carrier"].values.astype(str))
+    balances = balances_of(result)
     chosen([label], list(dict.fromkeys(balances.tolist())), "balance")
     ports = result.isel(port=np.flatnonzero(balances == label))
     flows, kinds = ports["flow"].transpose("port", "time").values, ports["kind"].values.tolist()

@@ -19,7 +19,8 @@ def sankey_links(result: xr.Dataset, hub: str | None = None, unit: str | None = 
     """
     result = over_time(result)
     weights = np.broadcast_to(result["weight"].values, result.sizes["time"])
-    ports = pd.DataFrame({name: result[name].values for name in ("hub", "component", "carrier", "kind", "port_unit")})
+    ports = pd.DataFrame({name: result[name].values for name in ("component", "carrier", "kind", "port_unit")})
+    ports["hub"] = [str(port).partition(".")[0] for port in result["port"].values]
     # total = Σ weight × h × flow
     ports["value"] = result.attrs["step_hours"] * weights @ result["flow"].transpose("time", "port").values
     if hub is not None:

@@ -33,7 +33,13 @@ from multicarrier.plot.over_time import distinct_colours
 # Distances in inches.
 MARGIN, GAP, BAR_SPACING, NETWORK_SPACING, ARROW = 0.08, 0.09, 0.17, 0.2, 0.075
 IDLE = "#C4C4C4"
-LOWER_ROW = {"import": 1, "storage": 0, "load": -1, "export": -1}  # in order, with the sign of the flow into the hub
+LOWER_ROW = {
+    "import": 1,
+    "storage": 0,
+    "tank": 0,
+    "load": -1,
+    "export": -1,
+}  # in order, with the sign of the flow into the hub
 
 
 @dataclass
@@ -127,7 +133,7 @@ def _hub(system: System, name: str) -> Hub:
     lower = [box for kind in LOWER_ROW for box in boxes if box.kind == kind]
     links = {
         label: Port(f"{name}.{label}.{network.carrier}", network.carrier, 0)
-        for label, network in system.networks.items()
+        for label, network in system.resolved.networks.items()
         if name in network.ports
     }
     return Hub(name, [box for box in boxes if box.kind == "converter"], lower, links)
@@ -205,7 +211,7 @@ def _draw_hub(
             middle, idle = edge + outwards * height / 2, all(port.value == 0 for port in box.ports)
             outline = IDLE if idle else "#333333" if outwards < 0 else colours[box.ports[0].carrier]
             fill = to_rgba(outline, 0.12) if outwards > 0 else "white"
-            rounding = 0.11 if box.kind == "storage" else 0.02
+            rounding = 0.11 if box.kind in ("storage", "tank") else 0.02
             corner = (box.x - box.width / 2, middle - height / 2)
             _rectangle(sheet, *corner, box.width, height, rounding, fc=fill, ec=outline, gid=box.label)
             sheet.text(box.x, middle, box.text, color="#888888" if idle else "black")

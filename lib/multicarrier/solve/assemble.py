@@ -17,6 +17,9 @@ from multicarrier.solve.compiled import Compiled
 from multicarrier.solve.extend import own_constraints
 from multicarrier.solve.matrices import Matrices
 from multicarrier.solve.scaling import Scaled
+from multicarrier.solve.steady.grid import Grid
+from multicarrier.solve.steady.mains import Mains
+from multicarrier.solve.steady.ports import Site
 
 Balance = tuple[str, str]  # hub and carrier
 
@@ -33,6 +36,7 @@ class Assembly:
     blocks: dict[str, Block]
     net_flows: dict[Balance, Any]
     ledgers: dict[str, Ledger] = field(default_factory=dict)
+    fabrics: dict[str, Grid | Mains] = field(default_factory=dict)
     extension: list[cp.Constraint] = field(default_factory=list)
 
     def count(self) -> None:
@@ -90,6 +94,17 @@ class Assembly:
                 kept[self.compiled.rows(stand_in.gate)] = False
         return self.compiled.data.relaxed().part(kept, slice(None))
 
+    def unrelaxed(self) -> tuple[Matrices, np.ndarray]:
+        """Return the problem without the networks' relaxations, and which rows it has kept."""
+        compiled, data = self.compiled, self.compiled.data
+        kept, unused = np.ones(len(data.b), dtype=bool), np.zeros(len(data.c), dtype=bool)
+        for fabric in self.fabrics.values():
+            for row in (*fabric.relaxation, *(row for _, row in fabric.cones)):
+                kept[compiled.rows(row)] = False
+            for variable in (*fabric.stand_ins.values(), *(cone for cone, _ in fabric.cones)):
+                unused[compiled.columns(variable)] = True
+        return data.part(kept, slice(None)).held(unused, np.zeros(len(unused))), kept
+
     def unpack(self) -> None:
         """Give the variables their values in the compiled problem's answer."""
         self.compiled.unpack(self.problem.variables())
@@ -111,10 +126,16 @@ def assemble(scaled: Scaled, horizon: Horizon | None = None, extra: Mapping[Bala
     for kind, label, _ in (term for account in system.accounts.values() for term in account.terms()):
         owner = split_label(kind, label)[0]
         counted[owner if owner in system.components else owner.rpartition(".")[2]] |= {kind}
+    reacting = {label for label, part in system.components.items() if scaled.physical and abs(part.power_factor) < 1}
+    for label in reacting:
+        counted[label] |= {"flows"}
+    horizon.units = {carrier: (scaled.scales[carrier], unit) for carrier, unit in system.carriers.items()}
     blocks = {label: part.formulate(horizon.of(label, counted[label])) for label, part in system.components.items()}
     for name, network in system.networks.items():
-        ports = network.formulate(horizon.of(name, counted[name]), name)
+        ports = network.formulate(horizon.of(name, counted[name]), name, pooled=name not in scaled.physical)
         blocks |= {f"{hub}.{name}" if hub else name: block for hub, block in ports.items()}
+
+    fabrics = _lay_networks(scaled, horizon, blocks, reacting)
 
     flows = defaultdict(list)
     for label, block in blocks.items():
@@ -129,8 +150,30 @@ def assemble(scaled: Scaled, horizon: Horizon | None = None, extra: Mapping[Bala
     assembly = Assembly(scaled, horizon, blocks, {balance: total(terms) for balance, terms in flows.items()})
     if scaled.extend is not None:
         assembly.extension = own_constraints(scaled.extend, blocks, scaled.scales, horizon.length)
+    assembly.fabrics = fabrics
     assembly.count()
     return assembly
+
+
+def _lay_networks(
+    scaled: Scaled, horizon: Horizon, blocks: dict[str, Block], reacting: set[str]
+) -> dict[str, Grid | Mains]:
+    """Join the ports of each network with lines or pipes by its relaxation, and let its pumps draw their power."""
+    networks, pumps = {name: scaled.system.networks[name] for name in scaled.physical}, {}
+    for name, network in networks.items():
+        if network.pump is not None:
+            hub, _, carrier = network.pump.partition(".")
+            pumps[name] = horizon.of(f"{hub}.{name}").variable("pumping"), horizon.kilowatt(carrier)
+            blocks.setdefault(f"{hub}.{name}", Block({})).flows[carrier] = -pumps[name][0]
+    site, fabrics = Site(scaled.system, horizon, blocks, scaled.bounded), dict[str, Grid | Mains]()
+    for name, network in networks.items():
+        fabric = fabrics[name] = (
+            Mains(name, network, site, pumps.get(name))
+            if network.lines is None
+            else Grid(name, network, site, reacting)
+        )
+        blocks[name].constraints += [*fabric.rules, *fabric.relaxation, *(row for _, row in fabric.cones)]
+    return fabrics
 
 
 def hub_of(label: str) -> str:

@@ -58,6 +58,7 @@ class Run:
     presolve: bool = True
     lean: bool = False
     patience: float = 0.0  # CPU seconds after which to give up, if any
+    cones: tuple[Any, np.ndarray, np.ndarray] | None = None  # G, h and the sizes of the cones that hold Gx + h
     unit: float = 1.0  # what a unit of this run's objective is in the caller's
 
 
@@ -158,14 +159,20 @@ def _clarabel(data: Matrices, run: Run, seconds: float, _tell: Tell | None) -> A
     A = sparse.vstack([-data.A.tocsr()[order], -identity[low], identity[high]], format="csc")
     b = np.r_[-data.b[order], -data.lower[low], data.upper[high]]
     cones = [clarabel.ZeroConeT(equal), clarabel.NonnegativeConeT(len(b) - equal)]
+    height = len(b)
+    if run.cones is not None:
+        A, b = sparse.vstack([A, -run.cones[0]], format="csc"), np.r_[b, run.cones[1]]
+        cones += [clarabel.SecondOrderConeT(size) for size in run.cones[2]]
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-7
     found = clarabel.DefaultSolver(data.P, data.c, A, b, cones, settings).solve()
     status = str(found.status)
     if status == "MaxTime":
         return Answer(OUT_OF_TIME)
-    if "Infeasible" in status:
-        return Answer("infeasible" if "Primal" in status else "unbounded")
-    y = np.empty(len(order))
-    y[order] = found.z[: len(order)]
+    y, z = np.empty(len(order)), np.array(found.z)
+    y[order] = z[: len(order)]
+    y = np.r_[y, z[height:]]
+    if "Infeasible" in status:  # then its prices prove as much
+        return Answer("infeasible", None, y) if "Primal" in status else Answer("unbounded")
     return Answer("optimal", np.array(found.x), y)  # the check tells whether an early end was near enough
 
 
@@ -195,6 +202,8 @@ def _to_corner(data: Matrices, cost: np.ndarray, found: Answer) -> Answer:
     start.row_value, start.row_dual = data.b + slack * ~binding, np.where(binding, y, 0.0)
     start.value_valid = start.dual_valid = True
     simplex.highs.setOptionValue("simplex_iteration_limit", MOST_PIVOTS)
+    for side in ("primal", "dual"):
+        simplex.highs.setOptionValue(f"{side}_feasibility_tolerance", FEASIBILITY)
     simplex.highs.crossover(start)
     simplex.update(replace(data, c=cost), ["c"])
     return found if (corner := simplex.solve()) is None else Answer("optimal", corner, simplex.marginals())

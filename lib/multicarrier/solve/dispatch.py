@@ -14,6 +14,7 @@ from multicarrier.solve.rolling.forecast import Forecast
 from multicarrier.solve.rolling.plant import Plant
 from multicarrier.solve.scaling import scale
 from multicarrier.solve.solvers import Options
+from multicarrier.solve.transient import Transient, is_transient, with_physics
 from multicarrier.solve.typical_design import design_on_typical_days
 from multicarrier.solve.watch import calling
 
@@ -30,6 +31,7 @@ def solve(
     tie_break: bool = False,
     typical: int | None = None,
     extend: Extend | None = None,
+    physics: str | None = None,
 ) -> xr.Dataset:
     """Find the cheapest operation of a system, and its sizes where they have a price.
 
@@ -44,6 +46,7 @@ def solve(
         tie_break: among equally cheap operations, return the smoothest, which is the same for every solver.
         typical: choose the sizes on this many typical days, then operate the whole horizon with them.
         extend: a function of `flows`, `levels` and `sizes`, by label, that returns further CVXPY constraints.
+        physics: how to treat lines and pipes: 'steady', 'lossless' as pools, or pipes as 'transient'.
 
     Raises:
         InputError, Infeasible, Unbounded, SolverFailure; and on Ctrl-C `Interrupted`, with the best result so far.
@@ -59,6 +62,9 @@ def solve(
         raise InputError(f"typical: this cannot go with {other}. Size on typical days first, then give those sizes.")
     options = Options(solver, gap, time_limit, tie_break)
     with calling(time_limit, system.currency, shown=window is None) as call:
+        system = with_physics(system, physics)
+        transient = Transient(system) if is_transient(system) else None
+        system = system if transient is None else transient.as_loads(window is None and typical is None)
         scaled, estimate = scale(system.resolved, extend), None
         if typical is not None:
             optimum, estimate = design_on_typical_days(system, typical, replace(options, time_limit=None))
@@ -67,7 +73,7 @@ def solve(
         else:
             optimum = optimise(scaled, replace(options, time_limit=None))
         warn_if_suspect(optimum)
-        result = to_dataset(optimum)
+        result = to_dataset(optimum) if transient is None else transient.report(optimum)
     if estimate is not None:
         result["estimated_cost"] = ((), estimate.cost, {"units": system.currency})
         result.attrs["typical_days"] = estimate.days

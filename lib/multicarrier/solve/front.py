@@ -15,6 +15,7 @@ from multicarrier.solve.processes import Cores
 from multicarrier.solve.scaling import scale
 from multicarrier.solve.solvers import Options
 from multicarrier.solve.sweep import over_grid, summary
+from multicarrier.solve.transient import Transient, is_transient, with_physics
 from multicarrier.solve.watch import calling
 
 ROOM = 1e-6  # of the totals' size, left above the least total so that rounding cannot make it impossible
@@ -35,10 +36,13 @@ def front(system: System, account: str, points: int = 8, *, cores: Cores = 1, **
     if options.get("window") is not None:
         raise InputError("window: a front limits a total over the whole horizon, which a window does not see.")
     key = f"accounts.{account}.max"
-    free = system.replace({key: None})
+    free = with_physics(system.replace({key: None}), options.get("physics"))
     cheapest = summary(solve(free, **options))
     with calling(options.get("time_limit"), system.resolved.accounts[account].unit):
-        scaled = replace(scale(free.resolved, options.get("extend")), goal=account)
+        scaled = replace(
+            scale((Transient(free).as_loads() if is_transient(free) else free).resolved, options.get("extend")),
+            goal=account,
+        )
         cleanest = optimise(scaled, Options(options.get("solver"), options.get("gap", Options.gap)), shown=False)
     most, least = float(cheapest["total"].sel(account=account)), float(cleanest.assembly.ledgers[account].total.value)
     limits = np.linspace(most, min(most, least + ROOM * max(abs(least), most - least)), points)

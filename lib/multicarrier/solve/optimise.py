@@ -14,15 +14,18 @@ from multicarrier.model.horizon import Horizon, VariableKey
 from multicarrier.solve import diagnose
 from multicarrier.solve.assemble import Assembly, Balance
 from multicarrier.solve.backends import Answer
+from multicarrier.solve.matrices import Matrices
 from multicarrier.solve.part_load.refine import refine_compiled
 from multicarrier.solve.reach import Attempt, Reached, solve_within_reach
 from multicarrier.solve.scaling import Scaled
 from multicarrier.solve.solvers import Options, choose_solver, minimise
+from multicarrier.solve.steady.optimise import solve_networks
 from multicarrier.solve.ties import break_ties
 from multicarrier.solve.watch import relative_gap, watch, within
 
 NOISE = 1e-6  # of a flow's own size
 ROUGH_GAP = 0.2
+WIDE_GAP = 0.05
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ def optimise(
         prices, compiled = assembly.prices(), assembly.compiled
         if options.tie_break or wasteful_steps(assembly) or _has_free_size(assembly):
             priced = answer.solver in ("HIGHS", "PIQP") and answer.y is not None and not options.solver
-            break_ties(assembly, unique=options.tie_break and answer.status == "optimal", priced=priced)
+            break_ties(assembly, unique=options.tie_break and answer.status != "stopped", priced=priced)
     bound = (answer.bound + compiled.constant) * assembly.money if math.isfinite(answer.bound) else None
     return Optimum(assembly, prices, answer.solver, bound, answer.status, compiled.breach, found.guessed)
 
@@ -72,11 +75,15 @@ def optimise(
 def solve_assembly(assembly: Assembly, options: Options) -> Answer:
     """Solve, and give the assembly's variables and balances their values if there is an answer."""
     compiled = assembly.compiled
-    if assembly.bends:
-        solver = choose_solver(assembly.problem, options.solver)
-        answer = refine_compiled(compiled, assembly.bends, solver, options.gap)
-    else:
-        answer = minimise(compiled.data, options, assembly.horizon.length)
+
+    def solve_data(data: Matrices) -> Answer:
+        # A search on networks is local anyway, so its switches need not be decided to the last digit.
+        own = replace(options, gap=max(options.gap, 1e-4)) if assembly.fabrics else options
+        if assembly.bends:
+            return refine_compiled(compiled, assembly.bends, choose_solver(assembly.problem, own.solver), own.gap, data)
+        return minimise(data, own, assembly.horizon.length)
+
+    answer = solve_networks(assembly, solve_data, options.gap) if assembly.fabrics else solve_data(compiled.data)
     if compiled.take(answer):
         assembly.unpack()
     return answer
@@ -130,6 +137,13 @@ def warn_if_suspect(optimum: Optimum) -> None:
             f"The switch of {', '.join(optimum.guessed)} needs a limit, and none could be derived from the system. "
             "The optimum depends on the one that stood in. Give it a real limit."
         )
+    if optimum.status == "local" and optimum.lower_bound is not None:
+        gap = relative_gap(assembly.objective.value * assembly.money, optimum.lower_bound)
+        if gap > WIDE_GAP:
+            messages.append(
+                f"The gap to lower_bound is {100 * gap:.1f} %. The operation is true to the physics, "
+                "but the search on networks is local, and one up to that much cheaper may exist."
+            )
     if optimum.status == "stopped":
         message = "The search was interrupted" if watch().call.interrupted else "The search stopped at its time limit"
         if optimum.lower_bound is None:

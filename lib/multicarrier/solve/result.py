@@ -12,6 +12,7 @@ from multicarrier.model.units import ratio, times_hours
 from multicarrier.solve.assemble import Assembly, value_of
 from multicarrier.solve.extend import size_label
 from multicarrier.solve.optimise import Optimum
+from multicarrier.solve.steady.result import Reports, with_networks
 from multicarrier.solve.watch import relative_gap
 
 RESULT_FORMAT = 1
@@ -34,7 +35,8 @@ def time_coordinate(index: pd.Index) -> xr.Variable:
     return xr.Variable("time", index.tz_convert(None).as_unit("ns").to_numpy(), {"timezone": str(index.tz)})
 
 
-def to_dataset(optimum: Optimum) -> xr.Dataset:
+def to_dataset(optimum: Optimum, simulated: Reports | None = None) -> xr.Dataset:
+    """Label a solution. `simulated` holds the variables of networks that were no part of the problem."""
     assembly = optimum.assembly
     system, scales, money = assembly.scaled.system, assembly.scaled.scales, assembly.scaled.money
     axis, units, currency = system.axis, system.carriers, system.currency
@@ -73,6 +75,12 @@ def to_dataset(optimum: Optimum) -> xr.Dataset:
     ]
     if linked:
         entries.append(("period_level", "linked", linked, {"period": len(axis.order or ())}))
+    if shifts := {
+        label: (np.round(block.shifts.value, 9), "h")
+        for label, block in assembly.blocks.items()
+        if block.shifts is not None
+    }:
+        entries.append(("shift", "shifted", shifts, {"day": len(axis.days)}))
     if system.accounts:
         totals, worth = _accounts(assembly, optimum.status == "rolling")
         entries += [("total_price", "account", worth, {}), ("total", "account", totals, {})]
@@ -100,7 +108,12 @@ def to_dataset(optimum: Optimum) -> xr.Dataset:
         variables["gap"] = ((), relative_gap(total_cost, optimum.lower_bound), {"units": "1"})
     variables["breach"] = ((), optimum.breach, {"units": "1"})
     attributes = provenance(optimum.solver) | {"status": optimum.status, "step_hours": axis.hours}
-    return xr.Dataset(variables, coordinates, attributes)
+    result = xr.Dataset(variables, coordinates, attributes)
+    reports = {
+        name: (fabric.network, fabric.report(), vars(fabric).get("tanks", ()))
+        for name, fabric in assembly.fabrics.items()
+    }
+    return with_networks(result, {**reports, **(simulated or {})}) if reports or simulated else result
 
 
 def _costs(assembly: Assembly) -> tuple[Labelled, Labelled]:

@@ -25,6 +25,9 @@ class Scaled:
     money: float
     largest_load: float = 0.0  # of any carrier, in its own unit
     extend: Extend | None = None
+    physical: tuple[str, ...] = ()  # the networks whose lines or pipes count; all others are pools
+    bounded: bool = True  # their relaxation is stated in full, for a bound
+    priced: bool = True  # the prices at their hubs are wanted
     goal: str | None = None  # an account whose total is minimised in place of the cost
 
 
@@ -42,7 +45,12 @@ def scale(system: Resolved, extend: Extend | None = None) -> Scaled:
     components = {label: component.scaled(scales, money) for label, component in system.components.items()}
     networks = {name: network.scaled(scales, money) for name, network in system.networks.items()}
     largest_load = max((_peak(part.flow) for part in parts if isinstance(part, Load)), default=0.0)
-    return Scaled(replace(system, components=components, networks=networks), scales, money, largest_load, extend)
+    physical = tuple(
+        name for name, network in networks.items() if network.graph is not None and network.physics != "lossless"
+    )
+    return Scaled(
+        replace(system, components=components, networks=networks), scales, money, largest_load, extend, physical
+    )
 
 
 def _carrier_scales(parts: list[Part], carriers: list[str]) -> dict[str, float]:

@@ -34,8 +34,17 @@ def break_ties(assembly: Assembly, unique: bool, priced: bool = False) -> None:
         for variable in (block.bend.load, *block.bend.shares) if block.bend else ():
             held[compiled.columns(variable)] = True
 
+    for fabric in assembly.fabrics.values():  # so does all that the physics reads or settles
+        for variable in (*(entry.variable for entry in fabric.inputs), *(variable for variable, _ in fabric.outputs)):
+            held[compiled.columns(variable)] = True
+    if assembly.fabrics:
+        whole = assembly.unrelaxed()[0]
     data = whole.held(held, solved).with_cost(whole.c)
-    first = Answer("optimal", solved, compiled.y) if priced and not (whole.P.nnz or assembly.bends) else settle(data)
+    first = (
+        Answer("optimal", solved, compiled.y)
+        if priced and not (whole.P.nnz or assembly.bends or assembly.fabrics)
+        else settle(data)
+    )
     x, data = _optimal_face(data, first)
     if x is not None:
         data = data.with_cost(throughput)

@@ -31,7 +31,7 @@ def design_on_typical_days(system: System, days: int, options: Options) -> tuple
 
     Where those sizes fail, the days on which they do are added, or an account's limit is drawn in by what it missed.
     """
-    whole, axis = scale(system.resolved), system.resolved.axis
+    whole, axis = replace(scale(system.resolved), bounded=False), system.resolved.axis
     kept: list[int] = []
     limits: dict[str, float] = {}
     for _ in range(MOST_ROUNDS):
@@ -67,7 +67,7 @@ def design_on_typical_days(system: System, days: int, options: Options) -> tuple
             estimate = Estimate(
                 sized.assembly.compiled.cost * sized.assembly.money, len(few.system.axis.period_weights)
             )
-            status = "typical" if operated.status == sized.status == "optimal" else "stopped"
+            status = "typical" if "stopped" not in (operated.status, sized.status) else "stopped"
             return replace(operated, lower_bound=None, status=status), estimate
     raise Infeasible(f"After {MOST_ROUNDS} rounds, the sizes from typical days still fail. Take more days, or all.")
 

@@ -27,7 +27,9 @@ def build_site(folder: str, run: str, figures: str, notebooks: list[str]) -> Non
     import_module("multicarrier.workflow.site").build_site(folder, run, figures, notebooks)
 
 
-TASKS: dict[str, Callable[..., None]] = {task.__name__: task for task in (clean_inputs, execute, join_claims, build_site)}
+TASKS: dict[str, Callable[..., None]] = {
+    task.__name__: task for task in (clean_inputs, execute, join_claims, build_site)
+}
 
 if __name__ == "__main__":
     os.environ[QUIET] = "1"

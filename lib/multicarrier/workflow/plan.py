@@ -97,7 +97,9 @@ class Plan:
         """Return a digest of a study's case files and the user's own, since an older file may take one's place."""
         files = [*sorted(self.root.glob(f"data/cases/{study}/[!.]*")), *(self.own_files(study).values() if own else ())]
         files += [file for file in self._sources(study) if not nameable([file])]
-        digests = (hashlib.sha256(Path(self.root, file).read_bytes()) for file in files if Path(self.root, file).is_file())
+        digests = (
+            hashlib.sha256(Path(self.root, file).read_bytes()) for file in files if Path(self.root, file).is_file()
+        )
         return hashlib.sha256(b"".join(digest.digest() for digest in digests)).hexdigest()
 
     def site_inputs(self) -> list[str]:
@@ -115,7 +117,12 @@ class Plan:
         general = [
             path for part in ("model", "physics", "solve", "io", "plot") for path in (LIBRARY / part).rglob("*.py")
         ]
-        shared = [LIBRARY / "errors.py", LIBRARY / "limits.py", LIBRARY / "progress.py", *(LIBRARY / "studies").glob("*.py")]
+        shared = [
+            LIBRARY / "errors.py",
+            LIBRARY / "limits.py",
+            LIBRARY / "progress.py",
+            *(LIBRARY / "studies").glob("*.py"),
+        ]
         own = [*(LIBRARY / "studies" / study).rglob("*.py"), *self.root.glob(f"data/cases/{study}/[!.]*")]
         return sorted(_from_here(path) for path in [*general, *shared, *own])
 

@@ -1,109 +1,130 @@
-"""The cheapest operation that the search finds, with a proven bound on how much cheaper any other could be."""
+"""`optimal_flow`: a district's tables as a `System`, and that system's optimum as controls."""
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-from tqdm import tqdm
 
-from multicarrier.errors import Infeasible, SolverFailure
-from multicarrier.physics.graph import Array
-from multicarrier.physics.heat_flow import pipe_losses
+from multicarrier.model.system import System
+from multicarrier.model.time import HOUR
+from multicarrier.physics.branches import branch_table, split_branches
+from multicarrier.solve.assemble import assemble
 from multicarrier.solve.network_flow.limits import breach, limits
 from multicarrier.solve.network_flow.problem import FlowProblem
-from multicarrier.solve.network_flow.relaxation import Relaxation, Relaxed
 from multicarrier.solve.network_flow.result import to_dataset
-from multicarrier.solve.network_flow.search import Search, feasible
-from multicarrier.solve.network_flow.simulate import State, require_settled
+from multicarrier.solve.network_flow.simulate import simulate
+from multicarrier.solve.optimise import optimise, warn_if_suspect
+from multicarrier.solve.scaling import scale
+from multicarrier.solve.solvers import Options, failure, minimise
+from multicarrier.solve.steady.optimise import relax
+from multicarrier.solve.watch import calling
 
-TURNS = 4  # rounds of resting or turning pipes
-WASTE = 0.2  # a pipe that loses more than this share of its heat is tried at rest
+LINES, PIPES = "lines", "pipes"
+PIPE_SETTINGS = (
+    "supply_limits",
+    "least_temperature",
+    "least_flow",
+    "pump_efficiency",
+    "local_losses",
+    "substation_head",
+)
+
+
+def as_system(problem: FlowProblem) -> System:
+    """Return the same district as a `System`. A dot in a hub's name becomes a middle dot."""
+    district = problem.district
+    settings, units, names = district.settings, district.units, [name.replace(".", "·") for name in district.hubs]
+    grid = names[district.lines.graph.root]
+    hubs: dict[str, dict[str, Any]] = {name: {} for name in names}
+    hubs[grid]["grid"] = {"type": "import", "carrier": "electricity", "price": problem.price}
+    hubs[grid]["sale"] = {"type": "export", "carrier": "electricity", "price": problem.export_price}
+    for node, parts in enumerate(hubs.values()):
+        loads = {"heat_demand": problem.heat_demand, "electricity_demand": problem.load.real, "wind": -problem.wind}
+        for name, flow in ((name, flow[node]) for name, flow in loads.items() if flow[node].any()):
+            parts[name] = {"type": "load", "carrier": "heat" if name == "heat_demand" else "electricity", "flow": flow}
+        if "electricity_demand" in parts:
+            parts["electricity_demand"]["power_factor"] = _power_factor(district.load_reactive[node])
+    for unit, (kind, node) in enumerate(zip(units.kind, units.hub, strict=True)):
+        power, fuel = units.power[unit], "gas" if units.gas[unit] else "electricity"
+        outputs = {"heat": units.heat[unit]} | ({"electricity": power.real} if power.real > 0 else {})
+        hubs[names[node]][kind] = {
+            "type": "converter", "inputs": {fuel: 1}, "outputs": outputs, "max": {fuel: units.capacity[unit]},
+            "power_factor": _power_factor(-power.imag / abs(power.real)) if power.real else 1,
+        }  # fmt: skip
+        if units.gas[unit]:
+            hubs[names[node]]["gas"] = {"type": "import", "carrier": "gas", "price": settings.gas_price}
+    for tank, node in enumerate(district.tank_hubs):
+        hubs[names[node]]["tank"] = {
+            "type": "tank", "carrier": "heat", "volume": district.tanks.volume[tank, 0],
+            "heat_loss": district.tanks.loss_factor[tank, 0], "initial_temperature": district.tank_start[tank, 0],
+            "least_temperature": settings.least_tank_temperature, "max_return": settings.return_limits[1],
+            "deficit": settings.tank_deficit, "least_supply": settings.least_tank_supply,
+        }  # fmt: skip
+
+    def renamed(table: Any) -> pd.DataFrame:
+        return table.frame.assign(
+            **{end: [name.replace(".", "·") for name in table.text(end)] for end in ("from", "to")}
+        )
+
+    lines, pipes = map(renamed, split_branches(branch_table(district.branch_table, district.where[1])))
+    networks = {
+        LINES: {"carrier": "electricity", "lines": lines, "slack": grid, "voltage": settings.voltage, "voltage_limits": settings.voltage_limits},
+        PIPES: {
+            "carrier": "heat", "pipes": pipes, "ports": {names[district.pipes.graph.root]: None}, "pump": f"{grid}.electricity",
+            "return_temperature": settings.return_limits[0], "ground_temperature": problem.soil,
+        } | {name: getattr(settings, name) for name in PIPE_SETTINGS},
+    }  # fmt: skip
+    dated = {"start": problem.time[0].tz_localize(None)} if isinstance(problem.time, pd.DatetimeIndex) else {}
+    time = {"steps": problem.steps, "step": problem.hours * HOUR} | dated
+    return System(carriers=dict.fromkeys(("electricity", "heat", "gas"), "kW"), hubs=hubs, networks=networks, time=time)
+
+
+def _power_factor(reactive_share: float) -> float:
+    return float(np.copysign(1 / np.hypot(1, reactive_share), reactive_share + 0.0))
 
 
 def lower_bound(problem: FlowProblem) -> float:
     """Return a cost in EUR that no feasible operation beats. It is infinite if provably there is none."""
-    relaxed = Relaxation(problem).solve()
-    return np.inf if relaxed is None else relaxed.bound
+    assembly = assemble(scale(as_system(problem).resolved))
+    relaxed = relax(assembly, lambda data: minimise(data, Options()))
+    if relaxed.x is None and relaxed.status != "infeasible":
+        raise failure(relaxed.solver, relaxed.status)
+    return np.inf if relaxed.x is None else (relaxed.bound + assembly.compiled.constant) * assembly.money
 
 
 def optimal_flow(problem: FlowProblem) -> xr.Dataset:
     """Minimise the cost within every limit. All that is reported comes from simulating the exact physics."""
-    relaxed = Relaxation(problem).solve()
-    with tqdm(desc="Optimal flow", unit=" schedules", disable=None, leave=False, delay=2) as progress:
-        search = Search(problem, progress)
-        found: list[State] = []
-        for controls in _starts(problem, relaxed):
-            state = search.simulate(controls)
-            if state.settled.all():
-                found.append(_refine(search, state, _directions(problem, state), turns=TURNS * bool(relaxed)))
-                if feasible(problem, found[-1]) or relaxed is None:
-                    break
-    best = min(found, key=lambda state: _rank(problem, state), default=state)
-
-    require_settled(problem, best)
-    if fault := breach(problem, limits(problem, best)):
-        if relaxed is None:
-            raise Infeasible(f"No operation meets every demand and limit. In the nearest one found, {fault}.")
-        raise SolverFailure(
-            f"No operation was found that meets every demand and limit, though one may exist. In the nearest, {fault}."
+    district, scaled = problem.district, replace(scale(as_system(problem).resolved), priced=False)
+    with calling(None, "EUR"):
+        optimum = optimise(scaled, Options())
+        warn_if_suspect(optimum)
+    variables, names = optimum.assembly.horizon.variables, [name.replace(".", "·") for name in district.hubs]
+    units = [f"{names[district.units.hub[unit]]}.{district.units.kind[unit]}" for unit in problem.free_units]
+    controls = [
+        *(
+            variables[unit, "activity"].value * _activity(scaled, problem, number)
+            for number, unit in zip(problem.free_units, units, strict=True)
+        ),
+        *(variables[PIPES, f"{names[hub]} supply"].value for hub in district.source_hubs),
+        *(variables[PIPES, f"{names[hub]}.tank flow"].value for hub in district.tank_hubs),
+    ]
+    schedule = np.clip(controls, problem.least, problem.most)
+    state = simulate(problem, schedule)
+    if not state.settled.all() or breach(problem, limits(problem, state)):
+        # Near zero flow the same controls have two steady states. Set out from the one that was found.
+        mains = optimum.assembly.fabrics[PIPES]
+        found = mains.evaluate(mains.values()).state
+        state = simulate(
+            problem, schedule, guess=found.on_nodes([names.index(node) for node in mains.nodes], len(names))
         )
-    return to_dataset(problem, best, "CLARABEL", relaxed.bound if relaxed else np.nan)
+    return to_dataset(problem, state, optimum.solver, np.nan if optimum.lower_bound is None else optimum.lower_bound)
 
 
-def _starts(problem: FlowProblem, relaxed: Relaxed | None) -> list[Array]:
-    """Return the relaxation's dispatch, and then a cautious one: hot water, idle tanks, and the heat slack alone."""
-    cautious = problem.controls({})
-    cautious[problem.supplies] = problem.most[problem.supplies]
-    if relaxed is None:
-        return [cautious]
-    settings, controls = problem.district.settings, problem.controls({})
-    controls[problem.inputs] = relaxed.inputs[problem.free_units]
-    rise = settings.supply_limits[0] - settings.return_limits[0]
-    controls[problem.charges] = relaxed.stored / (problem.district.pipes.heat_capacity * rise)
-    faint = np.abs(controls) < 1e-5 * (problem.most - problem.least)
-    return [np.clip(np.where(faint, 0, controls), problem.least, problem.most), cautious]
-
-
-def _directions(problem: FlowProblem, state: State) -> Array:
-    """Return +1, −1 or 0 (at rest) for each reversible pipe and step."""
-    district = problem.district
-    flow = state.heat.flow[problem.reversible]
-    outward = district.pipes.graph.paths[problem.reversible].sum(axis=1, keepdims=True)
-    directions = np.sign(np.where(flow == 0, outward, flow))
-    faint = np.abs(flow) < district.settings.least_flow
-    return np.where(problem.may_rest & faint, 0, directions)
-
-
-def _refine(search: Search, state: State, directions: Array, turns: int) -> State:
-    """Descend, and then try the changes that a descent cannot make: rest a pipe that barely pays, or turn a pipe."""
-    problem = search.problem
-    least_flow = problem.district.settings.least_flow
-    best = search.descend(state, directions)
-    for _ in range(turns):
-        held = (directions != 0) & (directions * best.heat.flow[problem.reversible] < 2 * least_flow)
-        for trial in (
-            np.where(problem.may_rest & (held | _wasteful(problem, best)), 0, directions),
-            np.where(held & ~problem.may_rest, -directions, directions),
-        ):
-            if not np.array_equal(trial, directions):
-                other = search.descend(best, trial, radius=0.1, rival=_rank(problem, best)[1])
-                if _rank(problem, other) < _rank(problem, best):
-                    best, directions = other, trial
-                    break
-        else:
-            break
-    return best
-
-
-def _wasteful(problem: FlowProblem, state: State) -> np.ndarray:
-    """Mark the reversible pipes that lose a large share of the heat that they carry."""
-    pipes, heat = problem.district.pipes, state.heat
-    fed = state.duty.heat.copy()
-    fed[problem.district.tank_hubs] -= state.stored
-    return (pipe_losses(pipes, heat, state.duty.soil) > WASTE * np.abs(problem.beyond @ fed))[problem.reversible]
-
-
-def _rank(problem: FlowProblem, state: State) -> tuple[float, float]:
-    """Order states by how far they break the limits, and then by cost."""
-    if feasible(problem, state):
-        return 0.0, float(state.cost.sum())
-    broken = sum(np.maximum(limit.weighted, 0).sum() for limit in limits(problem, state))
-    return (float(broken) if state.settled.all() else np.inf), np.inf
+def _activity(scaled: Any, problem: FlowProblem, unit: int) -> float:
+    """Return the kW of a unit's input for which a scaled activity of 1 stands."""
+    units = problem.district.units
+    label = f"{problem.district.hubs[units.hub[unit]].replace('.', '·')}.{units.kind[unit]}"
+    ((carrier, coefficient),) = scaled.system.components[label].inputs.items()
+    return float(coefficient * scaled.scales[carrier])

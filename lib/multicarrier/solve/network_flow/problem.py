@@ -42,6 +42,7 @@ class FlowProblem:
                 f"soil_temperature is {self.soil[step]:g} °C at {self.when(step)}. "
                 f"It must be below {coldest:g} °C, the least that consumers and tanks return."
             )
+        self.heating = district.heating(self.hours)
         self.tank_flow = district.tanks.max_flow(self.hours)[:, 0]
         for hub in district.tank_hubs[self.tank_flow <= 0]:
             raise InputError(f"The tank at hub {district.hubs[hub]} is too small for steps of {self.hours:g} h.")
@@ -58,13 +59,6 @@ class FlowProblem:
         least, most = (np.full(len(district.source_hubs), limit) for limit in settings.supply_limits)
         self.least = np.r_[np.zeros(first), least, -self.tank_flow][:, None]
         self.most = np.r_[units.capacity[self.free_units], most, self.tank_flow][:, None]
-
-        # A pipe in no loop has a far side, seen from the heat slack. It can reverse if a source or a tank lies there.
-        graph = district.pipes.graph
-        self.bridges = np.abs(graph.loops).sum(axis=1) == 0
-        self.beyond = np.abs(graph.paths) * self.bridges[:, None]
-        self.reversible = np.flatnonzero(self.beyond[:, self.control_hubs].any(axis=1))
-        self.may_rest = self.beyond[self.reversible] @ self.heat_demand == 0  # [reversible pipe, step]
 
     def when(self, step: int | np.integer) -> str:
         """Name a step for a message."""

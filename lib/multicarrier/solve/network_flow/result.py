@@ -9,12 +9,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from multicarrier.errors import Infeasible, ModelWarning
-from multicarrier.physics.heat_flow import pipe_losses
-from multicarrier.physics.hydraulics import STILL, head_loss
 from multicarrier.solve.network_flow.limits import breach, limits
 from multicarrier.solve.network_flow.problem import FlowProblem
 from multicarrier.solve.network_flow.simulate import State, require_settled, simulate
 from multicarrier.solve.result import provenance, time_coordinate
+from multicarrier.solve.steady.grid import grid_variables
+from multicarrier.solve.steady.mains import heating_variables
 
 BALANCES = ("heat_shortage", "heat_surplus", "lift")
 
@@ -33,11 +33,8 @@ def load_flow(problem: FlowProblem, controls: Mapping[str, ArrayLike] | pd.DataF
 
 def to_dataset(problem: FlowProblem, state: State, solver: str, bound: float = np.nan) -> xr.Dataset:
     """Label one schedule's state. A hub off the grid has no voltage, and a hub without flow stands at the soil's °C."""
-    district, heat, power, duty = problem.district, state.heat, state.power, state.duty
+    district, duty = problem.district, state.duty
     units, pipes, tanks = district.units, district.pipes, district.tank_hubs
-    voltage = np.full_like(power.voltage, np.nan * (1 + 1j))
-    voltage[district.lines.graph.order] = power.voltage[district.lines.graph.order]
-    feeding = heat.draw < -STILL
     cost = float(state.cost.sum())
     gas_cost = problem.hours * district.settings.gas_price * state.gas.sum()
 
@@ -51,32 +48,16 @@ def to_dataset(problem: FlowProblem, state: State, solver: str, bound: float = n
         "active_demand": ("hub", problem.load.real, "kW"),
         "reactive_demand": ("hub", problem.load.imag, "kvar"),
         "wind_power": ("hub", problem.wind, "kW"),
-        "voltage": ("hub", np.abs(voltage), "per unit"),
-        "angle": ("hub", np.angle(voltage), "rad"),
-        "current": ("line", power.current, "A"),
-        "active_loss": ("line", power.loss.real, "kW"),
-        "reactive_loss": ("line", power.loss.imag, "kvar"),
-        "draw": ("hub", heat.draw, "kg/s"),
-        "supply_temperature": ("hub", heat.supply, "degC"),
-        "return_temperature": ("hub", heat.returned, "degC"),
-        "source_temperature": ("hub", np.where(feeding, duty.supply, np.nan), "degC"),
-        "mass_flow": ("pipe", heat.flow, "kg/s"),
-        "head_loss": ("pipe", head_loss(pipes, heat.flow), "m"),
-        "heat_loss": ("pipe", pipe_losses(pipes, heat, duty.soil), "kW"),
-        "tank_flow": ("tank", duty.charge[tanks], "kg/s"),
-        "tank_heat": ("tank", state.stored, "kW"),
-        "tank_loss": ("tank", district.tanks.side_conductance * (state.before - duty.soil).sum(axis=0), "kW"),
+        **grid_variables(district.lines, state.power),
+        **heating_variables(problem.heating, state),
         "level": ("tank", district.tanks.layer_capacity * (state.after - duty.returned[tanks]).sum(axis=0), "kWh"),
-        "pumping": (None, state.pumping, "kW"),
         "net_import": (None, state.net_import, "kW"),
-        "reactive_import": (None, power.grid.imag, "kvar"),
         "step_cost": (None, state.cost, "EUR"),
     }
     variables: dict[str, tuple] = {
-        name: (("time", across) if across else "time", values.T + 0.0, {"units": unit})
+        name: (("time", *reversed((across or "").split())), values.T + 0.0, {"units": unit})
         for name, (across, values, unit) in series.items()
     }
-    variables["tank_temperature"] = (("time", "tank", "layer"), state.after.T, {"units": "degC"})
     variables["cost"] = ("purchase", [cost - gas_cost, gas_cost], {"units": "EUR"})
     variables["total_cost"] = ((), cost, {"units": "EUR"})
     variables["lower_bound"] = ((), bound, {"units": "EUR"})

@@ -54,6 +54,8 @@ def iterate(
         raise InputError(f"max_passes: expected a whole number, at least 1, not {max_passes!r}.")
     if idle not in ("keep", "rated"):
         raise InputError(f"idle: expected 'keep' or 'rated', not {idle!r}.")
+    if any(network.graph for network in system.resolved.networks.values()):
+        raise InputError("The iteration knows no lines or pipes. Use solve, or make each network a pool.")
     if not any(vars(component).get("part_load") for component in system.resolved.components.values()):
         raise InputError("No converter has a part_load curve, so there is nothing to iterate. Use solve.")
 

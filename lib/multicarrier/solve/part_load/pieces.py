@@ -57,8 +57,8 @@ class Piece:
 class Split:
     """A compiled problem as independent pieces. Whatever touches no curve is gathered in one of them."""
 
-    def __init__(self, compiled: Compiled, bends: Sequence[Bend]) -> None:
-        self.data = data = compiled.data
+    def __init__(self, compiled: Compiled, bends: Sequence[Bend], data: Matrices | None = None) -> None:
+        self.data = data = data or compiled.data
         places = [np.array([np.r_[compiled.columns(v)] for v in (b.load, b.on, *b.shares)]) for b in bends]
         row_piece, column_piece = _label_pieces(data, np.concatenate([place[0] for place in places]))
         count = int(max(row_piece.max(), column_piece.max())) + 1

@@ -11,6 +11,7 @@ from multicarrier.model.part_load import Bend
 from multicarrier.progress import progress
 from multicarrier.solve.backends import FEASIBILITY, OUT_OF_TIME, Answer, Run
 from multicarrier.solve.compiled import Compiled
+from multicarrier.solve.matrices import Matrices
 from multicarrier.solve.part_load.envelope import Envelope
 from multicarrier.solve.part_load.pieces import Extension, Piece, Solution, Split, search
 from multicarrier.solve.part_load.polish import polish
@@ -83,10 +84,13 @@ def refine(
     return Proof(answer.status, answer.bound + compiled.constant if np.isfinite(answer.bound) else None)
 
 
-def refine_compiled(compiled: Compiled, bends: Sequence[Bend], solver: str, gap: float) -> Answer:
+def refine_compiled(
+    compiled: Compiled, bends: Sequence[Bend], solver: str, gap: float, data: Matrices | None = None
+) -> Answer:
+    """Solve a compiled problem, or `data` that extends it, with the `bends` enforced."""
     if solver not in ("HIGHS", "SCIP"):
         raise InputError(f"solver: {solver} gives no bound to refine part-load curves with. Use HIGHS or SCIP.")
-    split, clock = Split(compiled, bends), watch()
+    split, clock = Split(compiled, bends, data), watch()
     brackets = [Bracket(piece) for piece in split.pieces]
     status = "optimal"
     for round_ in range(1, MOST_ROUNDS + 2):

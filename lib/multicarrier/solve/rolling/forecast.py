@@ -69,7 +69,11 @@ def believe(system: System, scaled: Scaled, forecast: Forecast | None) -> Belief
         for label, part in true.components.items()
     }
     accounts = {name: _join(account, expected.accounts[name]) for name, account in true.accounts.items()}
-    believed = replace(scaled.system, axis=axis, components=components, accounts=accounts)
+    networks = {
+        name: _join(part, expected.networks[name]).scaled(scaled.scales, scaled.money)
+        for name, part in true.networks.items()
+    }
+    believed = replace(scaled.system, axis=axis, components=components, networks=networks, accounts=accounts)
     return Belief(replace(scaled, system=believed), forecast)
 
 

@@ -32,14 +32,19 @@ def roll(
 ) -> Optimum:
     """Operate the system with `window` steps of foresight. Windows end with their typical period."""
     _check(scaled, window)
+    scaled = replace(scaled, bounded=False)
     axis, belief, clock = scaled.system.axis, believe(system, scaled, forecast), watch()
     period, window, timed = axis.period, min(int(window), axis.period), options.time_limit is not None
     # The applied steps are values for the whole horizon's variables, which then give flows and costs.
     whole = assemble(scaled)
     layout = places(whole.horizon)
+    if plant is not None and whole.fabrics:
+        raise InputError(
+            "plant: what it changes would have to flow through the lines and pipes. Use physics='lossless'."
+        )
     link = None if plant is None else PlantLink(plant, system.resolved, whole, layout)
     plain, fast = PlainPlanner(belief.scaled, options, layout), None
-    if not (whole.bends or whole.horizon.stand_ins or options.solver or options.tie_break):
+    if not (whole.bends or whole.fabrics or whole.horizon.stand_ins or options.solver or options.tie_break):
         with suppress(DPPError):  # an account's varying factor on a varying coefficient
             fast = CompiledPlanner(belief.scaled, options, window, layout)
 
@@ -88,6 +93,8 @@ def _check(scaled: Scaled, window: int) -> None:
         ]
         if sizing and (not isinstance(part, Sized) or part.sized_carriers):
             raise InputError(f"{label}: {sizing[0]} needs the whole horizon. Size it without a window first.")
+        if fields.get("shift"):
+            raise InputError(f"{label}: a shift moves a whole day, which a window does not see. Solve without one.")
         if fields.get("peak_price"):
             raise InputError(f"{label}: a window cannot know the peak that peak_price is paid on. Give a max instead.")
         if fields.get("linked") and system.axis.order is not None:

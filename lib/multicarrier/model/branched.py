@@ -1,0 +1,184 @@
+"""The fields of a network with lines, and of one with pipes. Temperatures are in °C."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import PlainValidator, PrivateAttr, model_validator
+
+from multicarrier.errors import InputError, suggest
+from multicarrier.limits import MAX_HUBS
+from multicarrier.model.component import Part
+from multicarrier.model.schema import FieldError, Measure, Name, brief, number
+from multicarrier.model.time import Axis
+from multicarrier.model.units import convert, split_quantity
+from multicarrier.physics.ac_flow import Lines
+from multicarrier.physics.branches import BRANCH_COLUMNS, Table, branch_table, lines_of, pipes_of, split_branches
+from multicarrier.physics.graph import Graph, connect
+from multicarrier.physics.hydraulics import Pipes, Pumps
+
+RETURN_TEMPERATURE = 35.0
+LEAST_LIFT = 5.0  # K between the coolest supply and the warmest return
+
+
+def _amount(unit: str, low: float, high: float, value: Any) -> float:
+    if isinstance(value, str) and (found := split_quantity(value)):
+        try:
+            value = convert(found[0], found[1] or unit, unit, brief(value))
+        except InputError as error:
+            raise ValueError(str(error)) from None
+    if not low <= number(value) <= high:
+        raise ValueError(f"expected {low:g} to {high:g}{'' if unit == '1' else f' {unit}'}, not {brief(value)}.")
+    return float(value)
+
+
+def amount(unit: str, low: float, high: float) -> PlainValidator:
+    return PlainValidator(partial(_amount, unit, low, high))
+
+
+def _pair(unit: str, low: float, high: float, value: Any) -> tuple[float, float]:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(f"expected [least, most], not {brief(value)}.")
+    least, most = (_amount(unit, low, high, item) for item in value)
+    if least > most:
+        raise ValueError(f"the least, {least:g}, is above the most, {most:g}.")
+    return least, most
+
+
+def _by_hub(unit: str, low: float, high: float, value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return pd.Series({str(hub): _amount(unit, low, high, item) for hub, item in value.items()}, dtype=float)
+    return value if isinstance(value, pd.Series) else _amount(unit, low, high, value)
+
+
+def _rows(value: Any) -> pd.DataFrame:
+    """Return a table in the units of `BRANCH_COLUMNS`."""
+    if isinstance(value, list | tuple) and all(isinstance(row, Mapping) for row in value):
+        value = pd.DataFrame([dict(row) for row in value], columns=None if value else ["from", "to"], dtype=object)
+    if not isinstance(value, pd.DataFrame):
+        raise ValueError(f"expected a list of rows or a DataFrame, not {brief(value)}. A model file may name a file.")
+    if len(value) > 2 * MAX_HUBS:
+        raise ValueError(f"{len(value):,} branches are more than the limit of {2 * MAX_HUBS:,}.")
+
+    def converted(name: str, cell: Any) -> Any:
+        if isinstance(cell, bool):
+            return str(cell)
+        return (
+            _amount(BRANCH_COLUMNS[name].unit, -np.inf, np.inf, cell)
+            if isinstance(cell, str) and split_quantity(cell)
+            else cell
+        )
+
+    return value.assign(**{name: value[name].map(partial(converted, name)) for name in value if name in BRANCH_COLUMNS})
+
+
+Branches = Annotated[Any, PlainValidator(_rows)]
+Temperature = Annotated[float, amount("degC", 0, 200)]
+TemperatureByHub = Annotated[Any, PlainValidator(partial(_by_hub, "degC", 0, 200))]
+
+
+def _joined(frame: pd.DataFrame, field: str, lone: list[str]) -> tuple[Table, Graph]:
+    """Return a table's rows of one kind, and their graph, which starts from the first of `lone` if there is one."""
+    table = split_branches(branch_table(frame, "the table"))[field == "pipes"]
+    if len(frame) and not table.names:
+        raise InputError(f"the table has no {field}.")
+    starts, ends = table.text("from"), table.text("to")
+    nodes = list(dict.fromkeys(node for pair in zip(starts, ends, strict=True) for node in pair)) or lone[:1]
+    if not nodes:
+        raise InputError("the table has no rows.")
+    return table, connect(nodes, starts, ends, lone[0] if field == "lines" else nodes[0], "the table", "end")
+
+
+class Wired(Part):
+    """Balanced three-phase AC. The `slack` hub is held at `slack_voltage`, and supplies the reactive power."""
+
+    lines: Branches | None = None
+    voltage: Annotated[float, amount("kV", 0.01, 2000)] | None = None
+    slack: Name | None = None
+    slack_voltage: Annotated[float, amount("1", 0.5, 1.5)] = 1.0
+    voltage_limits: Annotated[Any, PlainValidator(partial(_pair, "1", 0.1, 2))] = (0.95, 1.05)
+    _wiring: Lines = PrivateAttr()
+
+    @property
+    def wiring(self) -> Lines:
+        return self._wiring
+
+    @model_validator(mode="after")
+    def _wire(self) -> Self:
+        if self.lines is None:
+            return self
+        if self.voltage is None or self.slack is None:
+            raise FieldError(("slack" if self.voltage else "voltage",), "a network with lines needs this key. Add it.")
+        try:
+            self._wiring = lines_of(*_joined(self.lines, "lines", [self.slack]), self.voltage, self.slack_voltage)
+        except InputError as error:
+            raise FieldError(("lines",), str(error).removeprefix("the table: ")) from None
+        return self
+
+
+class Piped(Part):
+    """Pairs of supply and return pipes. A hub feeds in within `supply_limits`, and returns at `return_temperature`."""
+
+    pipes: Branches | None = None
+    supply_limits: Annotated[Any, PlainValidator(partial(_pair, "degC", 0, 200))] = (65.0, 95.0)
+    return_temperature: TemperatureByHub = RETURN_TEMPERATURE
+    least_supply: Temperature | None = None
+    least_temperature: Temperature | None = None
+    least_flow: Annotated[float, amount("kg/s", 0, 1e4)] = 0.0
+    ground_temperature: Annotated[Any, Measure(named="degC", low=-60, varies=True)] = 10.0
+    pump: str | None = None
+    pump_efficiency: Annotated[float, amount("1", 0.01, 1)] = Pumps.efficiency
+    local_losses: Annotated[float, amount("1", 0, 100)] = Pumps.local_losses
+    substation_head: Annotated[float, amount("m", 0, 1000)] = Pumps.substation_head
+    lowest_return: TemperatureByHub = 30.0
+    bypass: Annotated[Any, PlainValidator(partial(_by_hub, "kg/s", 0, 1e4))] = np.nan  # by default it opens by itself
+    _piping: Pipes = PrivateAttr()
+
+    @property
+    def piping(self) -> Pipes:
+        return self._piping
+
+    @property
+    def pumps(self) -> Pumps:
+        return Pumps(self.pump_efficiency, self.local_losses, self.substation_head)
+
+    def at_nodes(self, name: str) -> np.ndarray:
+        """Return a field that may differ by hub, for each node. A hub that it leaves out has the default."""
+        value, nodes = getattr(self, name), list(self.piping.graph.nodes)
+        default = Piped.model_fields[name].default
+        return (
+            value.reindex(nodes).fillna(default).to_numpy()
+            if isinstance(value, pd.Series)
+            else np.full(len(nodes), value)
+        )
+
+    @model_validator(mode="after")
+    def _lay(self) -> Self:
+        if self.pipes is None:
+            return self
+        try:
+            self._piping = pipes_of(*_joined(self.pipes, "pipes", list(vars(self)["ports"])))
+        except InputError as error:
+            raise FieldError(("pipes",), str(error).removeprefix("the table: ")) from None
+        nodes = self.piping.graph.nodes
+        for name in ("return_temperature", "lowest_return", "bypass"):
+            for hub in getattr(getattr(self, name), "index", ()):
+                if hub not in nodes:
+                    raise FieldError((name, hub), f"no pipe reaches this hub. {suggest(hub, nodes)}")
+        given = self.return_temperature
+        if self.supply_limits[0] < (warmest := np.max(given)) + LEAST_LIFT:
+            raise FieldError(
+                ("supply_limits",), f"begin these at least {LEAST_LIFT:g} K above the return of {warmest:g} °C."
+            )
+        if (self.least_supply or 0) > self.supply_limits[1]:
+            raise FieldError(
+                ("least_supply",), f"no hub feeds in above {self.supply_limits[1]:g} °C. Raise supply_limits."
+            )
+        return self
+
+    def check(self, axis: Axis) -> None:
+        if self.pipes is not None:
+            coldest = self.at_nodes("return_temperature").min() - 1e-9
+            axis.check_order(self.ground_temperature, coldest, ("ground_temperature",), "return_temperature")

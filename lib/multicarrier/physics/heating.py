@@ -1,0 +1,68 @@
+"""One steady step of a heating network with its tanks and pumps. Arrays are [node or tank, case]."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from multicarrier.physics.graph import Array, Indices
+from multicarrier.physics.heat_flow import ITERATIONS, TOLERANCE, Duty, HeatFlow, heat_flow, lift
+from multicarrier.physics.hydraulics import Pipes, Pumps, pumping
+from multicarrier.physics.tank import Tanks
+
+
+@dataclass(frozen=True)
+class Heated:
+    duty: Duty
+    heat: HeatFlow
+    fed: Array  # [case], kW that the slack node feeds in
+    pumping: Array  # [case], kW
+    inlet: Array  # °C of the water that enters each tank
+    stored: Array  # kW into each tank
+    before: Array  # [3, tank, case], °C at the start of the step
+    after: Array
+    unsettled: np.ndarray  # [node, case]
+
+    def on_nodes(self, nodes: list[int], count: int) -> HeatFlow:
+        """Return the flows with the nodes renumbered, among `count`."""
+        placing = np.eye(count)[:, nodes]
+        return HeatFlow(*(values if name == "flow" else placing @ values for name, values in vars(self.heat).items()))
+
+
+@dataclass(frozen=True, eq=False)
+class Heating:
+    """Pipes, pumps, and tanks at the `tank_nodes`, in steps of so many hours."""
+
+    pipes: Pipes
+    pumps: Pumps
+    tanks: Tanks
+    tank_nodes: Indices
+    returned: Array  # [node, 1], °C
+    hours: float
+
+    def step(
+        self,
+        heat: Array,
+        supply: Array,
+        soil: Array,
+        charge: Array,
+        before: Array,
+        slack: Indices,
+        guess: HeatFlow | None = None,
+        tolerance: float = TOLERANCE,
+        iterations: int = ITERATIONS,
+    ) -> Heated:
+        """Solve each case on its own. All nodes but its `slack` feed in `heat`, and tanks take `charge` kg/s."""
+        pipes, tanks, cases = self.pipes, self.tank_nodes, np.arange(heat.shape[1])
+        charges, outlet = np.zeros((2, *heat.shape))
+        charges[tanks], outlet[tanks] = charge, np.where(charge > 0, before[2], before[0])
+        duty = Duty(heat, supply, self.returned + 0 * heat, soil[None], charges, outlet, slack[None])
+        flow = heat_flow(pipes, duty, guess, tolerance, iterations)
+        fed = -pipes.heat_capacity * (flow.draw * lift(duty, flow))[slack, cases]
+        drawn = np.maximum(flow.draw, 0).sum(axis=0) + np.maximum(charge, 0).sum(axis=0)
+        inlet = np.where(charge > 0, flow.supply[tanks], flow.returned[tanks])
+        stored = pipes.heat_capacity * np.abs(charge) * (inlet - outlet[tanks])
+        after, power = (
+            self.tanks.step(before, charge, inlet, duty.soil, self.hours),
+            pumping(pipes, self.pumps, flow.flow, drawn),
+        )
+        return Heated(duty, flow, fed, power, inlet, stored, before, after, ~(flow.error < tolerance))

@@ -1,0 +1,93 @@
+"""A result's networks as maps, with their voltages and temperatures."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from multicarrier.errors import InputError
+from multicarrier.physics.graph import connect
+from multicarrier.plot import theme
+from multicarrier.plot.canvas import chosen, figure_of, labels_of, over_time, shown, themed
+from multicarrier.plot.network_map import network_map, tree_layout
+
+MOST_NAMES = 25
+# For each kind of branch: what colours its nodes, what widens it, and how those are written.
+KINDS = {
+    "line": ("voltage", "current", "Voltage [per unit]", "A", "viridis"),
+    "pipe": ("supply_temperature", "mass_flow", "Supply temperature [°C]", "kg/s", "flare"),
+}
+
+
+@themed
+def network(result: xr.Dataset, name: str | None = None, step: int | None = None, ax: Axes | None = None) -> Figure:
+    """Map each network with lines or pipes, or the one named. Hubs are coloured, and branches as wide as their flow.
+
+    At the position `step`, or else at their worst: each hub's lowest voltage or its coolest supply while it draws or
+    feeds, and each branch's largest flow. Without `x` and `y` in the table, the map is only a schematic.
+    """
+    result = over_time(result)
+    kinds = {
+        str(found): kind
+        for kind in KINDS
+        if f"{kind}_network" in result.coords
+        for found in result[f"{kind}_network"].values
+    }
+    names = chosen(name, list(kinds), "network with lines or pipes")
+    if ax is not None and len(names) > 1:
+        raise InputError(f"One pair of axes holds one network. Name one of {', '.join(names)}, or leave out ax.")
+    if step is not None and step not in range(-result.sizes["time"], result.sizes["time"]):
+        raise InputError(f"step is a position in the result, from 0 to {result.sizes['time'] - 1}, not {step!r}.")
+    size = (theme.PAGE_WIDTH, 3.6 * len(names))
+    panels = [ax] if ax else plt.subplots(len(names), squeeze=False, figsize=size)[1][:, 0]
+    for panel, found in zip(panels, names, strict=True):
+        _draw(result if step is None else result.isel(time=[step]), found, kinds[found], panel, step is None)
+    return figure_of(panel)
+
+
+def _draw(result: xr.Dataset, name: str, kind: str, ax: Axes, at_worst: bool) -> None:
+    at_hubs, along, title, unit, colours = KINDS[kind]
+    own = result.isel({kind: result[f"{kind}_network"].values == name})
+    pairs = list(zip(map(str, own[f"{kind}_from"].values), map(str, own[f"{kind}_to"].values), strict=True))
+    nodes = list(dict.fromkeys(node for pair in pairs for node in pair))
+    own = own.sel(hub=nodes)
+    places = pd.DataFrame({axis: own[f"hub_{axis}"].values for axis in "xy"}, nodes)
+    if not (is_to_scale := places.iloc[1:].notna().all(axis=None)):
+        graph = connect(nodes, *zip(*pairs, strict=True), nodes[0])
+        tree = [(nodes[graph.parent[node]], nodes[node]) for node in graph.order[1:]]
+        places = tree_layout(tree, [1.0] * len(tree)).loc[nodes]
+    places = places.fillna(0.0)  # the table's first node is the origin
+
+    values = own[at_hubs].transpose("time", "hub").to_pandas()
+    if kind == "pipe":
+        values = values.where(np.abs(own["draw"].transpose("time", "hub").values) > 1e-6)
+    flows = np.abs(own[along]).max("time").values
+    hubs = {port.partition(".")[0] for port in labels_of(result, "port")}
+    named = {node: shown(node) for node in nodes if node.partition(".")[0] in hubs}
+    widths = 0.5 + 3.5 * flows / (flows.max() or 1)
+    network_map(
+        places,
+        pairs,
+        widths=widths,
+        colour="#AAAAAA",
+        node_sizes=0,
+        labels=named if len(named) <= MOST_NAMES else None,
+        ax=ax,
+    )
+    dots = ax.scatter(
+        places["x"],
+        places["y"],
+        45 if len(nodes) < 60 else 14,
+        values.min(),
+        cmap=colours,
+        edgecolors="black",
+        lw=0.4,
+        zorder=2,
+    )
+    figure_of(ax).colorbar(dots, ax=ax, label=title, shrink=0.8)
+    ax.set_title(f"{shown(name)}{', at its worst' if at_worst else ''} (widest: {flows.max():.3g} {unit})")
+    ax.margins(0.12)
+    if not is_to_scale:
+        ax.set_axis_off()

@@ -1,0 +1,279 @@
+"""Sequential linear programming: put the physics' secants in the relaxation's place, solve, and move on.
+
+Each input has a move limit at each step, which grows while it presses on and shrinks when it turns back. A secant
+spans its move limit, so the first ones pass over the notch that a pipe's losses have at zero flow.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from multicarrier.physics.graph import Array
+from multicarrier.physics.limits import SLACK, Limit, breach
+from multicarrier.solve.backends import OUT_OF_TIME, Answer, Run
+from multicarrier.solve.check import check, within_limits
+from multicarrier.solve.compiled import Compiled
+from multicarrier.solve.continuous import is_large, settle
+from multicarrier.solve.matrices import Matrices
+from multicarrier.solve.restate import ask_near
+from multicarrier.solve.steady.fabric import Fabric, Outcome
+from multicarrier.solve.watch import watch
+
+WIDEST, NARROWEST = 0.5, 1e-7  # of an input's span
+STEPS, CLOSING_STEPS = 45, 14
+ACCURACY = 2e-6  # the search closes when its steps change the cost by less than this share
+MISMATCH = 2e-9  # of a typical flow
+BATCH = 40_000  # inputs times cases in one load flow; more would spill out of the cache
+RAISES = 4  # times that the penalty on broken physics may grow thirtyfold
+
+
+class Tied:
+    """A fabric with the columns that its inputs and outputs have in a compiled problem. Arrays are [input, step]."""
+
+    def __init__(self, fabric: Fabric, compiled: Compiled) -> None:
+        self.fabric, self.steps, inputs = fabric, fabric.horizon.length, fabric.inputs
+        self.columns = np.array([np.r_[compiled.columns(entry.variable)] for entry in inputs])
+        self.outputs = np.array([np.r_[compiled.columns(variable)] for variable, _ in fabric.outputs])
+        self.worth = np.array([worth for _, worth in fabric.outputs])
+        self.low, self.high = (
+            np.array([getattr(entry, side) + np.zeros(self.steps) for entry in inputs]) for side in ("low", "high")
+        )
+        self.span, self.kinked, self.follows = (
+            np.array([[getattr(entry, name)] for entry in inputs]) for name in ("span", "kinked", "follows")
+        )
+
+    def targets(self, outcome: Outcome) -> np.ndarray:
+        return self.outputs[outcome.targets, np.arange(self.steps)]
+
+    def errors(self, x: Array, outcome: Outcome) -> Array:
+        """Return for each step how far `x` is from the physics and its limits, where 1 is just good enough."""
+        mismatch = np.abs(x[self.targets(outcome)] - outcome.values) * self.worth[outcome.targets] / MISMATCH
+        errors = np.concatenate([mismatch, *(limit.weighted / (SLACK / 2) for limit in outcome.limits)]).max(axis=0)
+        return np.where(outcome.settled, errors, np.inf)
+
+    def box(self, x: Array, radius: Array, upwards: bool) -> tuple[Array, Array]:
+        """Return where each input may go. One with a kink stops at 0, and from there goes one way at a time."""
+        now, reach = x[self.columns], radius * self.span
+        low, high = np.maximum(now - reach, self.low), np.minimum(now + reach, self.high)
+        at_kink = np.abs(now) < 1e-9 * self.span
+        rises = np.where(at_kink, (self.high > 0) & (upwards | (self.low >= 0)), now > 0)
+        low, high = (
+            np.where(self.kinked & rises, np.maximum(low, 0), low),
+            np.where(self.kinked & ~rises, np.minimum(high, 0), high),
+        )
+        return np.minimum(low, now), np.maximum(high, now)
+
+    def rows(self, x: Array, outcome: Outcome, low: Array, high: Array) -> "Linear":
+        """Return the physics as rows, from secants over a box. Steps are independent, so one run varies them all."""
+        now, steps, fabric = x[self.columns], self.steps, self.fabric
+
+        def quantities(found: Outcome) -> Array:
+            return np.concatenate([found.values, *(limit.weighted * fabric.kilowatt for limit in found.limits)])
+
+        base, targets = quantities(outcome), self.targets(outcome)
+        is_free = (high - low > 1e-3 * NARROWEST * self.span) & ~(self.columns[:, None] == targets).any(axis=1)
+        moved = np.flatnonzero(is_free.any(axis=1))
+        slopes, accuracy = (
+            np.zeros((len(base), len(moved), steps)),
+            1e-5 * ((high - low) / self.span).min(initial=1, where=is_free),
+        )
+        for batch in np.array_split(np.arange(len(moved)), 1 + 2 * len(moved) * now.size // BATCH):
+            if len(batch):
+                varied = np.repeat(now[:, None, None], 2, axis=1).repeat(len(batch), axis=2)
+                ends = np.where(is_free, [low, high], now)[:, moved[batch]]
+                varied[moved[batch], :, np.arange(len(batch))] = ends.swapaxes(0, 1)
+                found = fabric.evaluate(varied.reshape(len(now), -1), outcome, accuracy)
+                settled = found.settled.reshape(ends.shape)
+                at = np.where(settled, quantities(found).reshape(-1, *ends.shape), base[:, None, None])
+                width = np.diff(np.where(settled, ends, now[moved[batch]]), axis=0)[0]
+                slopes[:, batch] = (at[:, 1] - at[:, 0]) / np.where(width > 0, width, np.inf)
+
+        # Most limits are too far off for this move to reach, and are left out.
+        count, reach = (
+            len(outcome.values),
+            np.where(self.follows, 60 * self.span, np.maximum(high - now, now - low))[moved],
+        )
+        is_near = base + 1.5 * np.einsum("qvs,vs->qs", np.abs(slopes), reach) > 0
+        is_near[:count] = True
+        quantity, step = np.nonzero(is_near)
+        is_output, values = quantity < count, slopes[quantity, :, step]
+        row, variable = np.nonzero(np.abs(values) * self.span[moved, 0] > 1e-11)
+        # output − slopes · input = the same now,  and  −slopes · input ≥ excess now − slopes · input now
+        entries = (
+            np.r_[-values[row, variable], np.ones(is_output.sum())],
+            (np.r_[row, np.flatnonzero(is_output)], np.r_[self.columns[moved[variable], step[row]], targets.ravel()]),
+        )
+        A = sparse.csr_matrix(entries, shape=(len(step), len(x)))
+        b = base[quantity, step] + A @ x - np.r_[x[targets.ravel()], np.zeros((~is_output).sum())]
+        worth = np.r_[self.worth[outcome.targets].ravel(), np.ones((~is_output).sum())]
+        held = ~self.follows & ~(self.columns[:, None] == targets).any(axis=1) & (self.high > self.low)
+        return Linear(sparse.diags(worth) @ A, worth * b, is_output, self.columns[held], low[held], high[held])
+
+
+@dataclass(frozen=True)
+class Linear:
+    """Rows that stand for the physics while some columns stay between `low` and `high`."""
+
+    A: sparse.csr_matrix
+    b: Array
+    equal: np.ndarray
+    columns: np.ndarray
+    low: Array
+    high: Array
+
+
+@dataclass(frozen=True)
+class Point:
+    """Where a descent ended. `error` is at most 1 if it is true to the physics and keeps every limit."""
+
+    x: Array
+    outcomes: list[Outcome]
+    error: float
+    cost: float
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return (0.0, self.cost) if self.error <= 1 else (self.error, np.inf)
+
+
+class Search:
+    """Descends on a system's own rows, `data`, with the fabrics' secants."""
+
+    def __init__(self, data: Matrices, tied: Sequence[Tied], price: float) -> None:
+        self.data, self.tied, self.penalty = data, tied, 30 * price
+
+    def point(self, x: Array) -> Point:
+        outcomes = [tied.fabric.evaluate(x[tied.columns]) for tied in self.tied]
+        error = max(tied.errors(x, outcome).max() for tied, outcome in zip(self.tied, outcomes, strict=True))
+        return Point(x, outcomes, float(error), self.data.cost(x))
+
+    def linearised(
+        self, data: Matrices, at: Point, boxes: Sequence[tuple[Array, Array]], held: bool = True
+    ) -> Matrices:
+        """Return `data` with the physics' rows, each of which may be missed at the penalty."""
+        parts = [
+            tied.rows(at.x, outcome, *box) for tied, outcome, box in zip(self.tied, at.outcomes, boxes, strict=True)
+        ]
+        lower, upper = data.lower.copy(), data.upper.copy()
+        for part in parts if held else ():
+            lower[part.columns] = np.clip(part.low, lower[part.columns], upper[part.columns])
+            upper[part.columns] = np.clip(part.high, lower[part.columns], upper[part.columns])
+        b, equal = np.concatenate([part.b for part in parts]), np.concatenate([part.equal for part in parts])
+        identity = sparse.identity(len(b), format="csc")
+        misses = sparse.hstack([identity, -identity[:, equal]])
+        A, more = (
+            sparse.bmat([[data.A, None], [sparse.vstack([part.A for part in parts]), misses]], "csc"),
+            misses.shape[1],
+        )
+        return replace(
+            data, P=sparse.block_diag([data.P, sparse.csc_matrix((more, more))], "csc"), A=A,
+            c=np.r_[data.c, np.full(more, self.penalty)], b=np.r_[data.b, b], equal=np.r_[data.equal, equal],
+            lower=np.r_[lower, np.zeros(more)], upper=np.r_[upper, np.full(more, np.inf)],
+        )  # fmt: skip
+
+    def descend(self, start: Point, radius: float = WIDEST) -> Point:
+        """Return a local optimum near `start`, with its on/off decisions."""
+        data, now = self.data.held(self.data.integer, np.round(start.x)), start
+        for raised in range(RAISES + 1):
+            now = self._close(data, self._explore(data, now, radius))
+            if now.error <= 1 or now.error == np.inf or raised == RAISES or watch().left(answered=True) <= 0:
+                break
+            self.penalty, radius = 30 * self.penalty, min(radius, 0.1)
+        return now
+
+    def _explore(self, data: Matrices, now: Point, radius: float) -> Point:
+        radii = [np.full(tied.columns.shape, radius) for tied in self.tied]
+        lasts, calm = [np.zeros(tied.columns.shape) for tied in self.tied], 0
+        for count in range(STEPS if now.error < np.inf else 0):
+            watch().show()
+            if watch().left(answered=True) <= 0 or (moved := self._step(data, now, radii, count)) is None:
+                break
+            widest = WIDEST * 0.85 ** max(count - 8, 0)
+            for tied, own, last, outcome in zip(self.tied, radii, lasts, moved.outcomes, strict=True):
+                move = (moved.x - now.x)[tied.columns] / tied.span
+                pressing, turning = (np.abs(move) > 0.9 * own) & (move * last >= 0), move * last < 0
+                # A step that still breaks a limit keeps the room to mend it.
+                resting = np.where(
+                    np.concatenate([0 * move, *(limit.weighted for limit in outcome.limits)]).max(axis=0) > 0.1,
+                    0.9,
+                    0.65,
+                )
+                factor = np.select(
+                    [pressing, turning & (np.abs(move) > 0.05 * own)], [np.where(last == 0, 1, 1.8), 0.4], resting
+                )
+                own[:] = np.clip(own * factor, NARROWEST, widest)
+                own[:] = np.where(tied.follows, own.max(axis=0, where=~tied.follows, initial=NARROWEST), own)
+                last[:] = np.where(np.abs(move) > 0.05 * own, move, last)
+            money = np.abs(data.c) @ np.abs(moved.x) + data.curvature @ moved.x**2
+            calm = (calm + 1) * (abs(moved.cost - now.cost) <= ACCURACY * money)
+            now = moved
+            if calm >= 3 and count >= 5:
+                break
+        return now
+
+    def _close(self, data: Matrices, now: Point) -> Point:
+        """Newton's method: move only as far as it takes to mend what is left of the errors."""
+        room = 10.0
+        for count in range(CLOSING_STEPS):
+            if not 1 < now.error < np.inf:
+                break
+            errors = np.max(
+                [tied.errors(now.x, outcome) for tied, outcome in zip(self.tied, now.outcomes, strict=True)], axis=0
+            )
+            if any(tied.follows.any() for tied in self.tied) or count > 2:  # one step may have to mend another
+                errors = errors.max()
+            radii = [
+                np.clip(
+                    room * errors * MISMATCH / np.maximum(tied.span, 1e-3) + 0 * tied.low.clip(0, 0), NARROWEST, 0.05
+                )
+                for tied in self.tied
+            ]
+            if (moved := self._step(data, now, radii, count)) is None:
+                break
+            room *= 1 if moved.error < 0.2 * now.error else 5 if moved.error < 1.01 * now.error else 0.3
+            now = moved
+        return now
+
+    def _step(self, data: Matrices, now: Point, radii: list[Array], count: int) -> Point | None:
+        """Solve within the move limits. Where the physics then has no answer, shorten them and solve again."""
+        for _ in range(6):
+            boxes = [tied.box(now.x, radius, count % 2 == 0) for tied, radius in zip(self.tied, radii, strict=True)]
+            if (found := solve_linear(self.linearised(data, now, boxes))).x is None:
+                return None
+            moved = self.point(found.x[: len(now.x)])
+            if moved.error < np.inf:
+                return moved
+            for radius in radii:
+                radius[:, ~np.all([outcome.settled for outcome in moved.outcomes], axis=0)] /= 5
+        return None
+
+    def fault(self, at: Point) -> str:
+        """Say what is worst about a point that is no operation."""
+        faults = []
+        for tied, outcome in zip(self.tied, at.outcomes, strict=True):
+            fabric, nodes = tied.fabric, getattr(tied.fabric, "nodes", None)
+            if not outcome.settled.all():
+                return fabric.unsettled(outcome)
+            short = (at.x[tied.targets(outcome)] - outcome.values)[:1] / fabric.kilowatt
+            limits = list(outcome.limits)
+            if nodes is not None:
+                for way, words in ((1, "is short of"), (-1, "has a surplus of")):
+                    limits.append(
+                        Limit("balance", [vars(fabric)["name"]], f"network '{{}}' {words} {{}}", "kW", way * short)
+                    )
+            if limits and (fault := breach(limits, fabric.when)):
+                faults.append((max(limit.weighted.max(initial=0) for limit in limits), fault))
+        return f"In the nearest one found, {max(faults)[1]}." if faults else "The search did not settle."
+
+
+def solve_linear(data: Matrices) -> Answer:
+    """Solve one linearised problem. Its narrow move limits need the tightest tolerances."""
+    if not (data.P.nnz or is_large(data)):
+        found = ask_near(data, Run("HIGHS", strict=True))
+        if found.status == OUT_OF_TIME:
+            return found
+        if found.x is not None and check(data, x := within_limits(data, found.x)).feasible:
+            return replace(found, x=x)
+    return settle(data)
