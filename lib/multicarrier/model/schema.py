@@ -242,7 +242,9 @@ class Measured(Schema):
             elif value is not None and (measure := _measure_of(field)):
                 is_word = isinstance(value, str) and value in measure.words
                 changes[name] = value if is_word else transform(value, measure, own_carrier, (*key, name))
-        return self.model_copy(update=changes)
+        copy = self.model_copy(update=changes)
+        copy.__pydantic_fields_set__ = self.model_fields_set  # a default stays a default
+        return copy
 
     def measured(self) -> list[tuple[Any, Measure, str, Key]]:
         """List every numeric value with its measure, carrier and key."""

@@ -49,14 +49,14 @@ class HeatFlow:
 def heat_flow(
     pipes: Pipes,
     duty: Duty,
-    guess: HeatFlow | None = None,
+    guess: HeatFlow | Array | None = None,
     tolerance: float = TOLERANCE,
     iterations: int = ITERATIONS,
     done: int = 0,
 ) -> HeatFlow:
     """Iterate between mass flows and temperatures. The caller checks `error`, since some cases may not converge.
 
-    `done` iterations have led to the guess.
+    The guess may be only the nodes' draws. `done` iterations have led to it.
     """
     graph, heat_capacity = pipes.graph, pipes.heat_capacity
     nodes, heat = len(graph.nodes), duty.heat.copy()
@@ -77,8 +77,9 @@ def heat_flow(
         into_head, into_tail = sparse.csr_array(into_head), sparse.csr_array(into_tail)
     sweeps = int(np.abs(graph.paths).sum(axis=0).max()) + 1
 
-    if guess is None:
+    if not isinstance(guess, HeatFlow):
         draw, flow = -heat / (heat_capacity * widest), np.zeros((len(graph.start), heat.shape[1]))
+        draw = draw if guess is None else np.where(guess * draw > 0, guess, draw)
         supply, returned = hot[root] + 0 * hot, cold
     else:
         draw, flow, supply, returned = guess.draw, guess.flow, guess.supply - duty.soil, guess.returned - duty.soil
@@ -87,7 +88,7 @@ def heat_flow(
     for iteration in range(1, iterations + 1):
         is_slow = done + iteration > PLAIN
         before = draw, flow, supply, returned
-        if iteration > 1 or guess is not None:
+        if iteration > 1 or isinstance(guess, HeatFlow):
             # P = c ṁ (Ts − Tr). A consumer's step takes the hottest source for its slope: more flow arrives less
             # cooled, so the plain update ṁ = P / (c ΔT) would overshoot at the end of a long, slow pipe.
             consumed = draw + (-heat / heat_capacity - draw * (supply - cold)) / widest
@@ -112,7 +113,7 @@ def heat_flow(
         through = into_head @ arcs + feeding + discharging
         share = (through > STILL) / np.maximum(through, STILL)
         new_supply, new_return = feeding * hot + discharging * stored, drawing * cold + charging * stored
-        for _ in range(sweeps * (1 + is_slow)):
+        for _ in range(sweeps * (1 + (is_slow or iteration == 1))):
             supply = share * (new_supply + into_head @ (carried * supply[tail]))
             returned = share * (new_return + into_tail @ (carried * returned[head]))
 

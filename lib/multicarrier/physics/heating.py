@@ -22,11 +22,6 @@ class Heated:
     after: Array
     unsettled: np.ndarray  # [node, case]
 
-    def on_nodes(self, nodes: list[int], count: int) -> HeatFlow:
-        """Return the flows with the nodes renumbered, among `count`."""
-        placing = np.eye(count)[:, nodes]
-        return HeatFlow(*(values if name == "flow" else placing @ values for name, values in vars(self.heat).items()))
-
 
 @dataclass(frozen=True, eq=False)
 class Heating:
@@ -47,7 +42,7 @@ class Heating:
         charge: Array,
         before: Array,
         slack: Indices,
-        guess: HeatFlow | None = None,
+        guess: HeatFlow | Array | None = None,
         tolerance: float = TOLERANCE,
         iterations: int = ITERATIONS,
     ) -> Heated:

@@ -4,14 +4,16 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sparse
 
 from multicarrier.solve.backends import OUT_OF_TIME, Answer, Run, ask
-from multicarrier.solve.check import check, within_limits, without_noise
+from multicarrier.solve.check import BREACH, check, within_limits, without_noise
 from multicarrier.solve.matrices import Matrices
 from multicarrier.solve.restate import ask_near, ask_rescaled, on_tangents
 
 PROPORTIONATE = 1e5  # between the largest and the smallest of the flows, and of the prices
 TANGENT_ROUNDS = 12
+DEAR = 30.0  # times a usual price
 LARGE = 60_000  # entries
 PATIENCE = 1e-4  # CPU seconds for each entry, after which an interior-point method has lost its way
 
@@ -37,7 +39,7 @@ def settle(data: Matrices, solver: str | None = None) -> Answer:
         elif "infeasible" in found.status or "unbounded" in found.status:
             claims.append(found.status)
             # Simplex is believed on an ordinary problem. Any other claim needs a second.
-            is_plain = found.solver == "HIGHS" and is_proportionate(data)
+            is_plain = (found.solver == "HIGHS" and is_proportionate(data)) or found.bound == np.inf
             if is_plain or claims.count("infeasible") > 1 or len(claims) > 3:
                 return fair or found
         else:
@@ -62,7 +64,7 @@ def is_proportionate(data: Matrices) -> bool:
 def _attempts(data: Matrices, solver: str | None) -> Iterator[Attempt]:
     simplex, interior = Run("HIGHS", strict=True), Run("CLARABEL", strict=True)
     if solver is None and is_large(data):  # simplex takes many times as long, above all with sizes
-        yield lambda _: ask_near(data, Run("PIQP", patience=PATIENCE * data.A.nnz))
+        yield lambda _: _from_within(data)
     yield lambda _: ask_near(data, Run(solver or ("CLARABEL" if data.P.nnz else "HIGHS")))
     if data.P.nnz:
         yield lambda like: ask_rescaled(data, interior, like)
@@ -75,3 +77,31 @@ def _attempts(data: Matrices, solver: str | None) -> Iterator[Attempt]:
     yield lambda _: ask(data, simplex)
     yield lambda like: ask_rescaled(data, simplex, like, ask)
     yield lambda like: ask_rescaled(data, interior, like)
+
+
+def _from_within(data: Matrices) -> Answer:
+    """Ask PIQP. It loses its way on a problem that is only just infeasible, so limits on totals may be overrun, dearly.
+
+    If it finds no answer, or overruns one, the least that all rows must be missed by may prove that there is none.
+    """
+    run = Run("PIQP", patience=PATIENCE * data.A.nnz)
+    totals = ~data.equal & (np.bincount(data.row_group + 1)[data.row_group + 1] == 1)
+    found = ask_near(_elastic(data, totals, DEAR * np.median(np.r_[data.magnitudes[1], 1.0])) if totals.any() else data, run)
+    if found.status == OUT_OF_TIME or "unbounded" in found.status:
+        return found
+    if found.x is not None and not (found.x[len(data.c) :] > 1e-9).any():
+        return replace(found, x=found.x[: len(data.c)])
+    resting = data.A @ np.clip(0.0, data.lower, data.upper) - data.b
+    missed = _elastic(data.with_cost(0 * data.c), totals if found.x is not None else (resting < 0) | (data.equal & (resting > 0)), 1.0)
+    if (least := ask_near(missed, run)).x is not None:
+        if check(missed, within_limits(missed, least.x), least.y).bound > BREACH * data.least[0]:
+            return Answer("infeasible", bound=np.inf, solver=run.solver)
+    return ask_near(data, run) if found.x is not None else found
+
+
+def _elastic(data: Matrices, rows: np.ndarray, price: float) -> Matrices:
+    """Let the `rows`, a mask, be missed at a price."""
+    identity = sparse.identity(len(data.b), format="csc")
+    misses = sparse.hstack([identity[:, rows], -identity[:, rows & data.equal]])
+    wider = data.extended(sparse.csr_matrix((0, len(data.c) + misses.shape[1])), np.empty(0), np.empty(0, bool), np.full(misses.shape[1], price))
+    return replace(wider, A=sparse.hstack([data.A, misses], format="csc"))

@@ -25,7 +25,7 @@ WHOLE = 1e-9
 def search_by_size(data: Matrices, run: Run, steps: int) -> Answer:
     """Choose the search from the problem's shape."""
     decisions = np.count_nonzero(data.integer & (data.lower < data.upper))
-    if decisions <= FEW and is_large(data):
+    if decisions <= FEW and (is_large(data) or (decisions <= 3 and data.A.nnz > 5000)):
         return _branch(Search(data, run))
     if steps >= LONG and decisions >= steps and not data.P.nnz:
         return _in_blocks(Search(data, run), Blocks(data, steps))

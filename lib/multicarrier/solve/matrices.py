@@ -51,6 +51,16 @@ class Matrices:
         A, kinds = sparse.vstack([self.A, sparse.csr_matrix(A)], format="csc"), np.full(len(b), equal)
         return replace(self, A=A, b=np.r_[self.b, b], equal=np.r_[self.equal, kinds])
 
+    def extended(self, rows: Any, b: np.ndarray, equal: np.ndarray, prices: np.ndarray) -> "Matrices":
+        """Return the problem with more rows, whose last columns are new variables from 0 up at these prices."""
+        more = len(prices)
+        A = sparse.vstack([sparse.hstack([self.A, sparse.csc_matrix((len(self.b), more))]), rows], format="csc")
+        return replace(
+            self, P=sparse.block_diag([self.P, sparse.csc_matrix((more, more))], "csc"), c=np.r_[self.c, prices],
+            A=sparse.csc_matrix(A), b=np.r_[self.b, b], equal=np.r_[self.equal, equal],
+            lower=np.r_[self.lower, np.zeros(more)], upper=np.r_[self.upper, np.full(more, np.inf)],
+        )  # fmt: skip
+
     def with_cost(self, c: np.ndarray) -> "Matrices":
         return replace(self, c=c, P=sparse.csc_matrix(self.P.shape))
 

@@ -114,10 +114,9 @@ def optimal_flow(problem: FlowProblem) -> xr.Dataset:
     state = simulate(problem, schedule)
     if not state.settled.all() or breach(problem, limits(problem, state)):
         # Near zero flow the same controls have two steady states. Set out from the one that was found.
-        mains = optimum.assembly.fabrics[PIPES]
-        found = mains.evaluate(mains.values()).state
+        mains: Any = optimum.assembly.fabrics[PIPES]
         state = simulate(
-            problem, schedule, guess=found.on_nodes([names.index(node) for node in mains.nodes], len(names))
+            problem, schedule, guess=np.eye(len(names))[:, [names.index(node) for node in mains.nodes]] @ mains.draws.value
         )
     return to_dataset(problem, state, optimum.solver, np.nan if optimum.lower_bound is None else optimum.lower_bound)
 

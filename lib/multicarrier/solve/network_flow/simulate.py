@@ -38,7 +38,7 @@ def simulate(
     controls: Array,
     tolerance: float = TOLERANCE,
     iterations: int = ITERATIONS,
-    guess: HeatFlow | None = None,
+    guess: HeatFlow | Array | None = None,
 ) -> State:
     """Run whole schedules from the tanks' initial state.
 
@@ -60,7 +60,7 @@ def simulate(
         marched, guess = _march(problem, charge, rough.inlet), rough.heat
         before, change = marched, np.abs(marched - before).max(axis=0)
         # A schedule with a step that does not converge is lost anyway, so it must not hold up the others.
-        lost = np.repeat((guess.error > 1).reshape(len(heat), -1, problem.steps).any(axis=(0, 2)), problem.steps)
+        lost = np.repeat((rough.heat.error > 1).reshape(len(heat), -1, problem.steps).any(axis=(0, 2)), problem.steps)
         if (change := change * ~lost).max() < tolerance:
             break
     heated = problem.heating.step(heat, supply, soil, charge, before, slack, guess, tolerance, iterations)

@@ -12,6 +12,8 @@ from multicarrier.model.horizon import Horizon, ones_at
 from multicarrier.physics.graph import Array, Indices
 from multicarrier.physics.limits import Limit
 
+AT_REST = 1e-9  # of a typical flow; less is a solver's rounding
+
 Reported = dict[str, tuple[str | None, Any, str]]  # a result's variables, each with its dimension and unit
 
 
@@ -39,6 +41,7 @@ class Outcome:
     limits: list[Limit]
     settled: np.ndarray
     state: Any = None
+    notch: Any = 0.0  # what the values would gain if the notches in the physics were filled
 
 
 @dataclass
@@ -49,6 +52,7 @@ class Fabric(ABC):
 
     horizon: Horizon
     kilowatt: float = 1.0  # in scaled numbers
+    size: float = 1.0  # of its flows, in scaled numbers
     inputs: list[Input] = field(default_factory=list)
     outputs: list[tuple[cp.Variable, float]] = field(default_factory=list)  # each with what 1 of it is as a flow
     rules: list[cp.Constraint] = field(default_factory=list)
@@ -59,6 +63,10 @@ class Fabric(ABC):
     @abstractmethod
     def evaluate(self, inputs: Array, like: Outcome | None = None, accuracy: float = 0.0) -> Outcome:
         """Simulate inputs [input, case]. Variants of an earlier outcome are `like` it, and need only some `accuracy`."""
+
+    def keep(self, outcome: Outcome) -> None:
+        """Let later simulations set out from this one, since the same inputs may have several steady states."""
+        return None
 
     def start(self, inputs: Array, cautious: bool) -> Array:
         """Fill in the inputs that the relaxation leaves open."""

@@ -34,7 +34,7 @@ class Grid(Ported):
                 drawn.append(
                     self.as_variable(f"{self.nodes[node]} reactive", total(terms) + cp.Constant(0 * low.clip(0, 0)))
                 )
-                self.inputs.append(Input(drawn[-1], self.typical * self.kilowatt, low, high))
+                self.inputs.append(Input(drawn[-1], self.size, low, high))
                 self.reactive_nodes, self.most_reactive[node] = (
                     np.r_[self.reactive_nodes, node],
                     np.maximum(-low, high) / self.kilowatt,

@@ -105,10 +105,17 @@ def _relax_core(
     chosen, into = mains.stand_in("chosen", 2 * count, 0, 1.0 * ~given.feeds[head, None]), placing(head, nodes)
     kept = np.clip(warm / span, 1e-9, 1 - 1e-9)
     back = leak * (1 - kept) / -np.log(kept) * floor.returned[head]
-    supply_loss, return_loss = both @ cp.multiply(leak * warm, chosen), both @ cp.multiply(back, chosen)
-    mains.relaxation += [both @ chosen <= 1, loss >= supply_loss + return_loss]
+    # `warmth` is r at the end of a chosen arc, which is at least that of the mix there.
+    warmth, return_loss = mains.stand_in("warmth", 2 * count), both @ cp.multiply(back, chosen)
+    mains.relaxation += [
+        both @ chosen <= 1,
+        warmth >= cp.multiply(warm, chosen),
+        warmth <= cp.multiply(span[None], chosen),
+        loss >= both @ cp.multiply(leak, warmth) + return_loss,
+    ]
     if needs.any():
-        mains.relaxation.append((into @ chosen)[needs] >= 1)
+        mixed = mains.stand_ins["supply"] + above_soil[None]
+        mains.relaxation += [(into @ chosen)[needs] == 1, (into @ warmth)[needs] >= mixed[needs]]
     if len(passing := np.flatnonzero(~given.feeds[tail])):
         reverse = np.r_[np.arange(count, 2 * count), np.arange(count)]
         mains.relaxation.append(chosen[passing] <= (into @ chosen)[tail[passing]] - chosen[reverse[passing]])

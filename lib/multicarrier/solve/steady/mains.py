@@ -13,7 +13,7 @@ from multicarrier.physics.heating import Heated, Heating
 from multicarrier.physics.hydraulics import STILL, head_loss
 from multicarrier.physics.limits import Limit, faded, least_flow_limit, pipe_limits
 from multicarrier.physics.tank import Tanks
-from multicarrier.solve.steady.fabric import Input, Outcome, Reported
+from multicarrier.solve.steady.fabric import AT_REST, Input, Outcome, Reported
 from multicarrier.solve.steady.losses import relax_pipes
 from multicarrier.solve.steady.ports import Ported, Site
 
@@ -60,6 +60,7 @@ class Mains(Ported):
             (tank[layer], worth) for layer in ("top", "bottom") for tank, worth in zip(own, worths, strict=True)
         ]
         self.outputs += [] if pump is None else [(pump[0], self.kilowatt / pump[1])]
+        self.draws = horizon.variable("draw", -np.inf, rows=len(self.nodes))  # no part of the problem
         relax_pipes(self, site.bounded)
 
     def _control(self, name: str, span: float, low: Any, high: float, kinked: bool = False) -> None:
@@ -85,9 +86,10 @@ class Mains(Ported):
     def evaluate(self, inputs: Array, like: Outcome | None = None, accuracy: float = 0.0) -> Outcome:
         extracted, supply, charge, layers = self._parts(inputs)
         steps, cases, hottest = self.horizon.length, np.arange(inputs.shape[1]), self.network.supply_limits[1]
+        extracted = np.where(np.abs(extracted) < AT_REST, 0.0, extracted)
         if like is None:  # with nothing fed in, the largest consumer takes what the tanks give
-            is_fed = extracted.min(axis=0) < -1e-6 * self.typical * self.kilowatt
-            slack, guess = np.where(is_fed, extracted.argmin(axis=0), extracted.argmax(axis=0)), None
+            is_fed = extracted.min(axis=0) < -1e-6 * self.size
+            slack, guess = np.where(is_fed, extracted.argmin(axis=0), extracted.argmax(axis=0)), self.draws.value
         else:
             slack, guess = like.targets[0, cases % steps], like.state.heat.take(cases % steps)
         with np.errstate(all="ignore"):
@@ -101,7 +103,11 @@ class Mains(Ported):
         targets = np.arange(len(values))[:, None] + len(self.hubs) - 1 + 0 * cases
         targets[0] = slack
         flows = state.heat.flow if like is None else like.state.heat.flow[:, cases % steps]
-        return Outcome(values, targets, self._limits(state, flows), ~state.unsettled.any(axis=0), state)
+        notch = -self.kilowatt * np.outer(np.arange(len(values)) == 0, _notches(self.heating, state))
+        return Outcome(values, targets, self._limits(state, flows), ~state.unsettled.any(axis=0), state, notch)
+
+    def keep(self, outcome: Outcome) -> None:
+        self.draws.save_value(np.where(outcome.settled, outcome.state.heat.draw, 0.0))
 
     def _limits(self, state: Heated, like: Array) -> list[Limit]:
         network, heat, heating = self.network, state.heat, self.heating
@@ -134,6 +140,16 @@ class Mains(Ported):
 
     def report(self) -> Reported:
         return heating_variables(self.heating, self.evaluate(self.values()).state)
+
+
+def _notches(heating: Heating, state: Heated) -> Array:
+    """Return the kW by which pipes between two warm nodes lose less because their water all but stands.
+
+    Around that flow the same heat has two steady states, and a search that aims for the notch never settles.
+    """
+    pipes, heat, soil = heating.pipes, state.heat, state.duty.soil
+    warmth = sum(np.minimum(water[pipes.graph.start], water[pipes.graph.end]) - soil for water in (heat.supply, heat.returned))
+    return np.maximum(pipes.conductance[:, None] * warmth - pipe_losses(pipes, heat, soil), 0).sum(axis=0)
 
 
 def _may_feed(site: Site, hub: str, name: str, carrier: str) -> bool:

@@ -15,7 +15,7 @@ from multicarrier.solve.backends import OUT_OF_TIME, Answer, Run, ask
 from multicarrier.solve.check import check
 from multicarrier.solve.matrices import Matrices, near
 from multicarrier.solve.steady.fabric import Fabric, Input, Outcome
-from multicarrier.solve.steady.search import WIDEST, Point, Search, Tied, solve_linear
+from multicarrier.solve.steady.search import WIDEST, Point, Search, Stage, Tied, solve_linear
 from multicarrier.solve.watch import relative_gap, watch, within
 
 ROUNDS = 3  # of deciding the switches anew
@@ -65,6 +65,7 @@ def solve_networks(assembly: Assembly, minimise: Minimise, gap: float) -> Answer
             f"No operation was found that meets every demand and limit, though one may exist. {search.fault(best)}"
         )
 
+    search.keep(best)
     y = np.full(len(own), np.nan)
     y[own] = _prices(search, best) if assembly.scaled.priced else np.nan
     bound = relaxed.bound if assembly.scaled.bounded else -np.inf
@@ -87,7 +88,7 @@ def relax(assembly: Assembly, minimise: Minimise) -> Answer:
     others = sparse.diags(1.0 * ~np.isin(np.arange(len(data.c)), columns))
     G, h = sparse.diags(-signs) @ by_row @ others, signs * data.b[rows]
     linear = data.part(~np.isin(np.arange(len(data.b)), rows), slice(None)).held(others.diagonal() == 0, 0 * data.c)
-    free = (linear.lower < linear.upper) & (linear.A.getnnz(axis=0) > 0)
+    free = (linear.lower < linear.upper) & (linear.A.getnnz(axis=0) + G.getnnz(axis=0) > 0)
     fixed = np.where(free, 0.0, np.clip(0.0, linear.lower, linear.upper))
     conic = replace(linear.relaxed(), b=linear.b - linear.A @ fixed, lower=near(linear.lower), upper=near(linear.upper))
     found = ask(conic.part(slice(None), free), Run("CLARABEL", cones=(G[:, free], h + G @ fixed, sizes)))
@@ -137,7 +138,7 @@ def _descend(assembly: Assembly, search: Search, x: Array, cautious: bool, minim
         boxes = [tied.box(best.x, np.full(tied.columns.shape, WIDEST), False) for tied in search.tied]
         networks = Search(search.data, search.tied[: len(assembly.fabrics)], search.penalty / 30)
         outcomes = best.outcomes[: len(assembly.fabrics)]
-        linear = networks.linearised(search.data, replace(best, outcomes=outcomes), boxes[: len(outcomes)], held=False)
+        linear = networks.linearised(search.data, replace(best, outcomes=outcomes), boxes[: len(outcomes)], Stage(wide=True), held=False)
         with within(enough=watch().left(answered=True) / 4, money=None):
             decided = minimise(linear).x if watch().left(answered=True) > 0 else None
         if decided is None or np.array_equal(*(values[: len(x)][search.data.integer] for values in (decided, best.x))):
@@ -158,7 +159,7 @@ def _prices(search: Search, best: Point) -> Array:
         if is_fixed.any(axis=1).sum() > MOST_PRICED:
             return np.full(len(data.b), np.nan)
         boxes.append((low, np.where(is_fixed, high + 1e-5 * tied.span, high)))
-    found = solve_linear(search.linearised(data, best, boxes))
+    found = solve_linear(search.linearised(data, best, boxes, Stage(closing=True)))
     return np.full(len(data.b), np.nan) if found.y is None else found.y[: len(data.b)]
 
 

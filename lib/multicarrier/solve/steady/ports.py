@@ -57,9 +57,10 @@ class Ported(Fabric):
         # What the hubs must draw, or failing that what they can give, is the size of things.
         sizes = np.maximum(self.low, 0).sum(axis=0), np.maximum(-self.high, 0).sum(axis=0)
         self.typical = float(np.max(sizes)) or 1 / self.kilowatt
+        self.size = self.typical * self.kilowatt
         for node, variable in zip(self.hubs, taken, strict=True):
             low, high = self.low[node] * self.kilowatt, self.high[node] * self.kilowatt
-            span = min(self.typical * self.kilowatt, float((high - low).max())) or self.typical * self.kilowatt
+            span = min(self.size, float((high - low).max())) or self.size
             self.inputs.append(Input(variable, span, low, high, kinked=network.pipes is not None))
             self.outputs.append((variable, 1.0))
         self.extracted = placing(self.hubs, len(self.nodes)) @ cp.vstack(taken) / self.kilowatt  # kW

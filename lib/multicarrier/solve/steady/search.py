@@ -6,10 +6,12 @@ spans its move limit, so the first ones pass over the notch that a pipe's losses
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from multicarrier.model.horizon import ones_at
 from multicarrier.physics.graph import Array
 from multicarrier.physics.limits import SLACK, Limit, breach
 from multicarrier.solve.backends import OUT_OF_TIME, Answer, Run
@@ -18,15 +20,27 @@ from multicarrier.solve.compiled import Compiled
 from multicarrier.solve.continuous import is_large, settle
 from multicarrier.solve.matrices import Matrices
 from multicarrier.solve.restate import ask_near
-from multicarrier.solve.steady.fabric import Fabric, Outcome
+from multicarrier.solve.steady.fabric import AT_REST, Fabric, Outcome
 from multicarrier.solve.watch import watch
 
 WIDEST, NARROWEST = 0.5, 1e-7  # of an input's span
-STEPS, CLOSING_STEPS = 45, 14
+MARGIN = 1e-4  # of an input's span, between a barred one and its kink
+WIDE_STEPS, STEPS, CLOSING_STEPS = 6, 40, 24
 ACCURACY = 2e-6  # the search closes when its steps change the cost by less than this share
 MISMATCH = 2e-9  # of a typical flow
 BATCH = 40_000  # inputs times cases in one load flow; more would spill out of the cache
 RAISES = 4  # times that the penalty on broken physics may grow thirtyfold
+
+
+@dataclass(frozen=True)
+class Stage:
+    """How one step looks at the physics."""
+
+    upwards: bool = True  # the way that an input may leave its kink
+    barred: Sequence[Any] = ()  # for each fabric, the inputs that neither reach their kink nor leave it
+    wide: bool = False  # secants look back across the jump that the least draw through a pipe at rest makes
+    filled: bool = True  # secants pass over the notches
+    closing: bool = False  # the rows hold the exact physics, and inputs move only to mend errors
 
 
 class Tied:
@@ -47,32 +61,40 @@ class Tied:
     def targets(self, outcome: Outcome) -> np.ndarray:
         return self.outputs[outcome.targets, np.arange(self.steps)]
 
+    def free(self, outcome: Outcome) -> np.ndarray:
+        """Mark the inputs that the search chooses, and so holds to move limits."""
+        return (self.high > self.low) & ~self.follows & ~(self.columns[:, None] == self.targets(outcome)).any(axis=1)
+
     def errors(self, x: Array, outcome: Outcome) -> Array:
         """Return for each step how far `x` is from the physics and its limits, where 1 is just good enough."""
         mismatch = np.abs(x[self.targets(outcome)] - outcome.values) * self.worth[outcome.targets] / MISMATCH
         errors = np.concatenate([mismatch, *(limit.weighted / (SLACK / 2) for limit in outcome.limits)]).max(axis=0)
         return np.where(outcome.settled, errors, np.inf)
 
-    def box(self, x: Array, radius: Array, upwards: bool) -> tuple[Array, Array]:
-        """Return where each input may go. One with a kink stops at 0, and from there goes one way at a time."""
+    def box(self, x: Array, radius: Array, upwards: bool, barred: Any = False) -> tuple[Array, Array]:
+        """Return where each input may go.
+
+        One with a kink stops at 0, and from there goes one way at a time. If it is `barred`, it neither comes nor goes.
+        """
         now, reach = x[self.columns], radius * self.span
         low, high = np.maximum(now - reach, self.low), np.minimum(now + reach, self.high)
-        at_kink = np.abs(now) < 1e-9 * self.span
+        at_kink, margin = np.abs(now) < AT_REST, barred * MARGIN * self.span
         rises = np.where(at_kink, (self.high > 0) & (upwards | (self.low >= 0)), now > 0)
-        low, high = (
-            np.where(self.kinked & rises, np.maximum(low, 0), low),
-            np.where(self.kinked & ~rises, np.minimum(high, 0), high),
-        )
-        return np.minimum(low, now), np.maximum(high, now)
+        low = np.where(self.kinked & rises, np.maximum(low, margin), low)
+        high = np.where(self.kinked & ~rises, np.minimum(high, -margin), high)
+        stays = self.kinked & at_kink & barred
+        return np.where(stays, now, np.minimum(low, now)), np.where(stays, now, np.maximum(high, now))
 
-    def rows(self, x: Array, outcome: Outcome, low: Array, high: Array) -> "Linear":
+    def rows(self, x: Array, outcome: Outcome, low: Array, high: Array, stage: Stage) -> "Linear":
         """Return the physics as rows, from secants over a box. Steps are independent, so one run varies them all."""
         now, steps, fabric = x[self.columns], self.steps, self.fabric
 
         def quantities(found: Outcome) -> Array:
-            return np.concatenate([found.values, *(limit.weighted * fabric.kilowatt for limit in found.limits)])
+            return np.concatenate([found.values + stage.filled * found.notch, *(limit.weighted * fabric.kilowatt for limit in found.limits)])
 
         base, targets = quantities(outcome), self.targets(outcome)
+        margin = np.where(self.kinked & (not stage.wide), np.minimum(np.abs(now), MARGIN * self.span), -np.inf)
+        sides = np.where(now > 0, np.maximum(low, margin), low), np.where(now < 0, np.minimum(high, -margin), high)
         is_free = (high - low > 1e-3 * NARROWEST * self.span) & ~(self.columns[:, None] == targets).any(axis=1)
         moved = np.flatnonzero(is_free.any(axis=1))
         slopes, accuracy = (
@@ -82,7 +104,7 @@ class Tied:
         for batch in np.array_split(np.arange(len(moved)), 1 + 2 * len(moved) * now.size // BATCH):
             if len(batch):
                 varied = np.repeat(now[:, None, None], 2, axis=1).repeat(len(batch), axis=2)
-                ends = np.where(is_free, [low, high], now)[:, moved[batch]]
+                ends = np.where(is_free, sides, now)[:, moved[batch]]
                 varied[moved[batch], :, np.arange(len(batch))] = ends.swapaxes(0, 1)
                 found = fabric.evaluate(varied.reshape(len(now), -1), outcome, accuracy)
                 settled = found.settled.reshape(ends.shape)
@@ -91,6 +113,7 @@ class Tied:
                 slopes[:, batch] = (at[:, 1] - at[:, 0]) / np.where(width > 0, width, np.inf)
 
         # Most limits are too far off for this move to reach, and are left out.
+        base[: len(outcome.values)] -= (stage.filled and stage.closing) * outcome.notch
         count, reach = (
             len(outcome.values),
             np.where(self.follows, 60 * self.span, np.maximum(high - now, now - low))[moved],
@@ -108,7 +131,7 @@ class Tied:
         A = sparse.csr_matrix(entries, shape=(len(step), len(x)))
         b = base[quantity, step] + A @ x - np.r_[x[targets.ravel()], np.zeros((~is_output).sum())]
         worth = np.r_[self.worth[outcome.targets].ravel(), np.ones((~is_output).sum())]
-        held = ~self.follows & ~(self.columns[:, None] == targets).any(axis=1) & (self.high > self.low)
+        held = self.free(outcome)
         return Linear(sparse.diags(worth) @ A, worth * b, is_output, self.columns[held], low[held], high[held])
 
 
@@ -150,11 +173,11 @@ class Search:
         return Point(x, outcomes, float(error), self.data.cost(x))
 
     def linearised(
-        self, data: Matrices, at: Point, boxes: Sequence[tuple[Array, Array]], held: bool = True
+        self, data: Matrices, at: Point, boxes: Sequence[tuple[Array, Array]], stage: Stage, held: bool = True
     ) -> Matrices:
         """Return `data` with the physics' rows, each of which may be missed at the penalty."""
         parts = [
-            tied.rows(at.x, outcome, *box) for tied, outcome, box in zip(self.tied, at.outcomes, boxes, strict=True)
+            tied.rows(at.x, outcome, *box, stage) for tied, outcome, box in zip(self.tied, at.outcomes, boxes, strict=True)
         ]
         lower, upper = data.lower.copy(), data.upper.copy()
         for part in parts if held else ():
@@ -163,33 +186,36 @@ class Search:
         b, equal = np.concatenate([part.b for part in parts]), np.concatenate([part.equal for part in parts])
         identity = sparse.identity(len(b), format="csc")
         misses = sparse.hstack([identity, -identity[:, equal]])
-        A, more = (
-            sparse.bmat([[data.A, None], [sparse.vstack([part.A for part in parts]), misses]], "csc"),
-            misses.shape[1],
-        )
-        return replace(
-            data, P=sparse.block_diag([data.P, sparse.csc_matrix((more, more))], "csc"), A=A,
-            c=np.r_[data.c, np.full(more, self.penalty)], b=np.r_[data.b, b], equal=np.r_[data.equal, equal],
-            lower=np.r_[lower, np.zeros(more)], upper=np.r_[upper, np.full(more, np.inf)],
-        )  # fmt: skip
+        rows = sparse.hstack([sparse.vstack([part.A for part in parts]), misses])
+        return replace(data, lower=lower, upper=upper).extended(rows, b, equal, np.full(misses.shape[1], self.penalty))
 
     def descend(self, start: Point, radius: float = WIDEST) -> Point:
         """Return a local optimum near `start`, with its on/off decisions."""
         data, now = self.data.held(self.data.integer, np.round(start.x)), start
         for raised in range(RAISES + 1):
-            now = self._close(data, self._explore(data, now, radius))
+            now = self._close(data, self._explore(data, now, radius, 0 if raised else WIDE_STEPS))
             if now.error <= 1 or now.error == np.inf or raised == RAISES or watch().left(answered=True) <= 0:
                 break
-            self.penalty, radius = 30 * self.penalty, min(radius, 0.1)
+            self.penalty, radius = 30 * self.penalty, min(radius, 0.05)
         return now
 
-    def _explore(self, data: Matrices, now: Point, radius: float) -> Point:
+    def keep(self, at: Point) -> None:
+        for tied, outcome in zip(self.tied, at.outcomes, strict=True):
+            tied.fabric.keep(outcome)
+
+    def _explore(self, data: Matrices, now: Point, radius: float, wide_steps: int) -> Point:
         radii = [np.full(tied.columns.shape, radius) for tied in self.tied]
         lasts, calm = [np.zeros(tied.columns.shape) for tied in self.tied], 0
+        crossings = [np.zeros(tied.columns.shape) for tied in self.tied]
         for count in range(STEPS if now.error < np.inf else 0):
             watch().show()
-            if watch().left(answered=True) <= 0 or (moved := self._step(data, now, radii, count)) is None:
+            if watch().left(answered=True) <= 0:
                 break
+            stage = Stage(count % 2 == 0, [times >= 2 for times in crossings], wide=count < wide_steps)
+            if (moved := self._step(data, now, radii, stage)) is None:
+                break
+            for tied, times in zip(self.tied, crossings, strict=True):  # what keeps coming and going is barred
+                times += np.not_equal(*(np.abs(point.x[tied.columns]) < AT_REST for point in (now, moved))) * (count >= wide_steps)
             widest = WIDEST * 0.85 ** max(count - 8, 0)
             for tied, own, last, outcome in zip(self.tied, radii, lasts, moved.outcomes, strict=True):
                 move = (moved.x - now.x)[tied.columns] / tied.span
@@ -215,39 +241,51 @@ class Search:
 
     def _close(self, data: Matrices, now: Point) -> Point:
         """Newton's method: move only as far as it takes to mend what is left of the errors."""
-        room = 10.0
+        radii = [np.full(tied.columns.shape, 0.05) for tied in self.tied]
+        lasts = [np.zeros(tied.columns.shape) for tied in self.tied]
         for count in range(CLOSING_STEPS):
             if not 1 < now.error < np.inf:
                 break
-            errors = np.max(
-                [tied.errors(now.x, outcome) for tied, outcome in zip(self.tied, now.outcomes, strict=True)], axis=0
-            )
-            if any(tied.follows.any() for tied in self.tied) or count > 2:  # one step may have to mend another
-                errors = errors.max()
-            radii = [
-                np.clip(
-                    room * errors * MISMATCH / np.maximum(tied.span, 1e-3) + 0 * tied.low.clip(0, 0), NARROWEST, 0.05
-                )
-                for tied in self.tied
-            ]
-            if (moved := self._step(data, now, radii, count)) is None:
+            for tied, own in zip(self.tied, radii, strict=True):
+                np.clip(own, NARROWEST, max(300 * now.error * MISMATCH / min(tied.fabric.size, 1), NARROWEST), out=own)
+            # The first steps pass over the notches, and leave what lies in one to the slack. Later ones go into them.
+            stage = Stage(upwards=count % 2 == 0, barred=[count < 8] * len(radii), filled=count < 3, closing=True)
+            if (moved := self._step(data, now, radii, stage)) is None:
                 break
-            room *= 1 if moved.error < 0.2 * now.error else 5 if moved.error < 1.01 * now.error else 0.3
+            for tied, own, last in zip(self.tied, radii, lasts, strict=True):
+                move = (moved.x - now.x)[tied.columns] / tied.span
+                own[:] = np.where(move * last < 0, 0.6 * np.abs(move), np.minimum(own * np.where(np.abs(move) > 0.9 * own, 1.4, 1), 0.05))
+                last[:] = np.where(move != 0, move, last)
             now = moved
         return now
 
-    def _step(self, data: Matrices, now: Point, radii: list[Array], count: int) -> Point | None:
+    def _step(self, data: Matrices, now: Point, radii: list[Array], stage: Stage) -> Point | None:
         """Solve within the move limits. Where the physics then has no answer, shorten them and solve again."""
         for _ in range(6):
-            boxes = [tied.box(now.x, radius, count % 2 == 0) for tied, radius in zip(self.tied, radii, strict=True)]
-            if (found := solve_linear(self.linearised(data, now, boxes))).x is None:
+            boxes = [
+                tied.box(now.x, radius, stage.upwards, barred)
+                for tied, radius, barred in zip(self.tied, radii, stage.barred, strict=True)
+            ]
+            linear = self.linearised(data, now, boxes, stage)
+            if (found := solve_linear(self._sparing(linear, now) if stage.closing else linear)).x is None:
                 return None
             moved = self.point(found.x[: len(now.x)])
             if moved.error < np.inf:
+                self.keep(moved)
                 return moved
             for radius in radii:
                 radius[:, ~np.all([outcome.settled for outcome in moved.outcomes], axis=0)] /= 5
         return None
+
+    def _sparing(self, data: Matrices, now: Point) -> Matrices:
+        """Put a price on every move of an input, above what it could gain and far below that of an error."""
+        free = [tied.free(outcome) for tied, outcome in zip(self.tied, now.outcomes, strict=True)]
+        columns = np.concatenate([tied.columns[mask] for tied, mask in zip(self.tied, free, strict=True)])
+        worth = np.concatenate([(tied.fabric.size / tied.span * mask)[mask] for tied, mask in zip(self.tied, free, strict=True)])
+        x, data = now.x, replace(data, c=np.r_[self.data.c, 100 * data.c[len(now.x) :]])
+        picked, identity = ones_at(np.arange(len(columns)), columns, len(columns), len(data.c)), sparse.identity(len(columns))
+        rows = sparse.hstack([picked, sparse.hstack([identity, -identity])])
+        return data.extended(rows, x[columns], np.ones(len(columns), bool), np.tile(self.penalty / 10 * worth, 2))
 
     def fault(self, at: Point) -> str:
         """Say what is worst about a point that is no operation."""
