@@ -140,6 +140,7 @@ def test_a_load_that_no_shift_can_meet_is_infeasible(search):
         (lambda: LowerLevel(site(), ShiftableLoad("site.home", HOMES)), "Did you mean 'site.homes'"),
         (lambda: lower_level(site(), periods=[1]), "periods are 0 to 0"),
         (lambda: lower_level(site(), periods=[0, 1]), "options for 1 periods"),
+        (lambda: lower_level(site(), response=[np.sum] * 2), "1 periods, but 2 responses"),
         (lambda: lower_level(site(), HOMES[0]), "Their shape is"),
         (lambda: lower_level(site(), peak_price=-1), "peak_price"),
         (lambda: shift_by_milp(lower_level(site(), HOMES[..., :3])), "no multiple"),

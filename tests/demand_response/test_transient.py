@@ -164,6 +164,27 @@ def test_a_bypass_keeps_the_supply_warm_without_a_load():
     assert run.plant_return == pytest.approx(10 + 75 * np.exp(-2 * 0.3 * 1000 / (0.5 * CP)), abs=1e-4)
 
 
+def test_a_pipe_of_no_length_changes_nothing():
+    joined = network([("plant", "valve", 0, 0.1, 0.11, 0.3), ("valve", "house", 1000, 0.1, 0.11, 0.3)])
+    demand = kilowatts(np.repeat([[2.0, 0.0, 1.0]], 20, axis=1))
+    assert plant_load(joined, demand) == pytest.approx(plant_load(line(), demand))
+
+
+@pytest.mark.parametrize(
+    ("pipes", "buildings", "meant"),
+    [
+        ({"outer_diameter": "outer_diamter"}, {}, "outer_diameter"),
+        ({"inner_diameter": "inner_diamter"}, {}, "inner_diameter"),
+        ({"loss": "los"}, {}, "loss"),
+        ({}, {"return_temp": 40}, "return_temperature"),
+    ],
+)
+def test_a_misspelt_column_is_refused(pipes, buildings, meant):
+    table = pd.DataFrame([pipe("plant", "a")], columns=PIPE_HEADER).rename(columns=pipes)
+    with pytest.raises(InputError, match=f"Did you mean '{meant}'"):
+        heat_network(table, pd.DataFrame({"name": ["a"], **buildings}))
+
+
 def pipe(start, end, length=50.0, inner=0.1):
     return (start, end, length, inner, 0.11, 0.3)
 
@@ -176,10 +197,10 @@ def pipe(start, end, length=50.0, inner=0.1):
         ([pipe("plant", "a"), pipe("corner", "school")], ["a", "school"], "'school' is cut off"),
         ([pipe("plant", "a")], ["a", "a"], "'a' is listed twice"),
         ([pipe("works", "a")], ["a"], "no node 'plant'"),
-        ([pipe("plant", "a", length=-1)], ["a"], "length of pipe plant-a is -1"),
-        ([pipe("plant", "a", length="far")], ["a"], "length of pipe plant-a is far"),
-        ([pipe("plant", "a", inner=100)], ["a"], "inner_diameter of pipe plant-a is 100"),
-        ([pipe("plant", "a", inner=0.2)], ["a"], "outer_diameter of pipe plant-a is 0.11"),
+        ([pipe("plant", "a", length=-1)], ["a"], "'length' of branch plant-a is -1"),
+        ([pipe("plant", "a", length="far")], ["a"], "'length' of branch plant-a is far"),
+        ([pipe("plant", "a", inner=100)], ["a"], "'inner_diameter' of branch plant-a is 100"),
+        ([pipe("plant", "a", inner=0.2)], ["a"], "outer_diameter of pipe plant-a is less than its inner"),
         ([pipe("plant", None)], ["a"], "empty 'to' in row 1"),
         ([], ["a"], "pipes has no rows"),
     ],
@@ -205,4 +226,4 @@ def test_a_faulty_network_is_named(pipes, names, message):
 )
 def test_a_load_that_cannot_be_simulated_is_named(demand, conditions, error, message):
     with pytest.raises(error, match=message):
-        plant_load(line(), np.full((1, 576), demand), conditions)
+        plant_load(line(bypass=0.0), np.full((1, 576), demand), conditions)

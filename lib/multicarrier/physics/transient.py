@@ -31,6 +31,7 @@ class Contents:
     returned: list[list[Filling]]
     owed: Array  # (building), kWh
     ground: float  # °C, from which the fillings' heat counts
+    network: HeatNetwork
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ def simulate(network: HeatNetwork, demand: ArrayLike, conditions: Conditions | N
         bypass=run.bypass[:, 0],
         pipe_flow=carried,
         pipe_loss=lost / hours,
-        end=Contents(*ends, run.owed[:, 0, -1], ground.item()),
+        end=Contents(*ends, run.owed[:, 0, -1], ground.item(), network),
     )
 
 
@@ -202,10 +203,8 @@ def _draw(wanted: Array, available: Array, conditions: Conditions) -> tuple[Arra
 
     # In a span that repeats, a shortfall over the whole span would grow without end.
     peak = wanted.max(axis=-1) * 3600 / conditions.step
-    short = (
-        owed.max(axis=-1)
-        > np.maximum(conditions.max_backlog * peak, first[..., 0] * (conditions.initial is not None)) + 1e-9
-    )
+    allowed = np.multiply(conditions.max_backlog, peak, out=np.zeros_like(peak), where=peak > 0)
+    short = owed.max(axis=-1) > np.maximum(allowed, first[..., 0] * (conditions.initial is not None)) + 1e-9
     if conditions.initial is None:
         short |= net[..., -1] > 1e-9 * (1 + peak)
     drawn = wanted - owed
@@ -245,7 +244,7 @@ def _checked(network: HeatNetwork, demand: ArrayLike, conditions: Conditions) ->
     if not conditions.max_backlog >= 0:
         raise InputError(f"max_backlog must be a number of hours of at least 0, not {conditions.max_backlog}.")
     if isinstance(conditions.initial, Contents):
-        if [len(level) for level in conditions.initial.supply] != [len(level) for level in network.levels]:
+        if not conditions.initial.network.is_laid_like(network):
             raise InputError("`initial` is the end of a run on another network.")
     elif conditions.initial is not None and not np.isfinite(conditions.initial):
         raise InputError(f"The initial temperature must be a number or None, not {conditions.initial}.")

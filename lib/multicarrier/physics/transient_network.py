@@ -1,5 +1,6 @@
 """A tree-shaped heating network, checked and built from a table of pipes and a table of buildings."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
@@ -9,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from multicarrier.errors import InputError, suggest
-from multicarrier.physics.branches import BRANCH_COLUMNS, MAX_VELOCITY, branch_table, pipes_of
+from multicarrier.physics import branches
 from multicarrier.physics.graph import Graph, Indices, connect
 from multicarrier.physics.hydraulics import Pipes
 from multicarrier.physics.water import WATER
@@ -22,6 +23,8 @@ STEEL_HEAT_CAPACITY = 7850 * 480  # J/(m³ K)
 # What `heat_network` takes besides the names of the branch table, and its own defaults.
 FORMER_NAMES = {"inner_diameter": "diameter", "loss": "heat_loss"}
 PIPE_COLUMNS = {"length": "m", "inner_diameter": "m", "outer_diameter": "m", "loss": "W/(m*K)"}
+PIPE_NAMES = ("from", "to", *branches.ANY_BRANCH, *branches.PIPE_COLUMNS)
+NO_LENGTH = 1e-9  # m, which stands for a pipe of length 0
 BUILDING_DEFAULTS = {"return_temperature": 55.0, "lowest_return": 30.0, "bypass": np.nan}  # °C, °C, kg/s
 
 
@@ -47,6 +50,15 @@ class HeatNetwork:
             depth[node] = depth[self.graph.parent[node]] + 1
         return np.split(order, np.flatnonzero(np.diff(depth[order])) + 1)[1:]
 
+    def is_laid_like(self, other: "HeatNetwork") -> bool:
+        """Tell whether the other has the same pipes and buildings, so that it can take over their water."""
+        return (
+            self.buildings == other.buildings
+            and self.graph.branches == other.graph.branches
+            and np.array_equal(self.graph.order, other.graph.order)
+            and np.allclose(self.capacity, other.capacity)
+        )
+
     def fed_by(self, pipe: int) -> list[str]:
         """Return the buildings whose water passes through a pipe."""
         return [self.buildings[b] for b in np.flatnonzero(self.graph.paths[pipe, self.building_nodes])]
@@ -70,7 +82,7 @@ def transient_network(
 
 
 def heat_network(
-    pipes: pd.DataFrame, buildings: pd.DataFrame, plant: str = "plant", max_velocity: float = MAX_VELOCITY
+    pipes: pd.DataFrame, buildings: pd.DataFrame, plant: str = "plant", max_velocity: float = branches.MAX_VELOCITY
 ) -> HeatNetwork:
     """Build a network from a branch table and a table of buildings.
 
@@ -80,16 +92,19 @@ def heat_network(
     starts, ends, names = _text(pipes, "pipes", "from"), _text(pipes, "pipes", "to"), _text(buildings, "buildings")
     if not max_velocity > 0:
         raise InputError(f"max_velocity must be above 0, not {max_velocity}.")
-    pipes = pipes.rename(columns={old: new for old, new in FORMER_NAMES.items() if new not in pipes})
-    for title, table, known in (("pipes", pipes, BRANCH_COLUMNS), ("buildings", buildings, BUILDING_DEFAULTS)):
-        for name in table.columns.difference(list(known)):
-            if close := get_close_matches(str(name).lower(), [each for each in known if each not in table], 1, 0.7):
-                raise InputError(f"The table of {title} has no column '{name}'. Did you mean '{close[0]}'?")
+    refuse_misspelt("The table of pipes", pipes.columns, [*PIPE_NAMES, *FORMER_NAMES])
+    refuse_misspelt("The table of buildings", buildings.columns, BUILDING_DEFAULTS)
     junctions = sorted(set(starts + ends) - set(names))
     graph = connect(names + junctions, starts, ends, plant, where="The heating network")
-    table = branch_table(
-        pipes[[name for name in pipes if name in ("from", "to", *BRANCH_COLUMNS)]], "The table of pipes"
-    )
+    former = {old: new for old, new in FORMER_NAMES.items() if new not in pipes}
+    table = pipes.rename(columns=former).filter(PIPE_NAMES).replace({"length": {0: NO_LENGTH}})
+    try:
+        laid = branches.pipes_of(branches.branch_table(table, "The table of pipes"), graph, max_velocity)
+    except InputError as error:
+        message = str(error)
+        for old, new in former.items():
+            message = message.replace(f"'{new}'", f"'{old}'") if old in pipes else message
+        raise InputError(message) from None
     labels = [f"building {name}" for name in names]
 
     def setting(name: str, most: float | Array) -> Array:
@@ -101,7 +116,17 @@ def heat_network(
 
     returned = setting("return_temperature", most=200)
     substations = returned, setting("lowest_return", most=returned), setting("bypass", most=np.inf)
-    return transient_network(pipes_of(table, graph, max_velocity), np.arange(len(names)), *substations)
+    return transient_network(laid, np.arange(len(names)), *substations)
+
+
+def refuse_misspelt(where: str, given: Iterable[object], known: Collection[str]) -> None:
+    """Refuse a column whose name is close to one that is absent, since that one would quietly take its default."""
+    names = [str(name) for name in given]
+    present = {FORMER_NAMES.get(name, name) for name in names}
+    absent = [name for name in known if FORMER_NAMES.get(name, name) not in present]
+    for name in names:
+        if name not in known and (close := get_close_matches(name.lower()[:200], absent, 1, 0.7)):
+            raise InputError(f"{where}: there is no column '{name}'. Did you mean '{close[0]}'?")
 
 
 def column(

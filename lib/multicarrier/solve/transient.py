@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from multicarrier.model.system import System
 from multicarrier.model.units import convert
 from multicarrier.physics.graph import Array
 from multicarrier.physics.hydraulics import head_loss, pumping
-from multicarrier.physics.transient import Conditions, Simulation, plant_load, simulate
+from multicarrier.physics.transient import Conditions, Contents, Simulation, plant_load, simulate
 from multicarrier.physics.transient_network import transient_network
 from multicarrier.solve.optimise import Optimum
 from multicarrier.solve.result import to_dataset
@@ -129,6 +130,12 @@ class Tree:
             or any(part.type == "tank" for part in at[plants[0]].values())
         ):
             raise InputError(f"{where} take no size, no limits on ports and no tank. Use steady ones, or a storage.")
+        if network.sources is not None and plants[0] not in network.sources:
+            raise InputError(f"{where} are fed by {plants[0]}, but it is not among their sources. Add it.")
+        try:
+            network.piping.graph.require_tree("the transient model")
+        except InputError as error:
+            raise InputError(f"networks.{name}: {str(error).partition(': ')[2]} Use steady pipes.") from None
         self.plant, self.buildings = plants[0], [hub for hub in at if hub != plants[0]]
         if not self.buildings:
             raise InputError(f"{where} need a hub with a load, apart from the plant.")
@@ -153,6 +160,10 @@ class Tree:
             for label, load in self.loads.items()
         }
         self.days: list[Simulation] = []
+        for label in self.shifted:
+            if self.loads[label].shift * 3600 < self.conditions.step - 1e-6:
+                message = f"{label}: its shift is shorter than the pipes' step of {self.conditions.step:g} s"
+                warnings.warn(f"{message}, so it never moves.", ModelWarning, stacklevel=4)
 
     def _by_building(self, labels: list[str]) -> Array:
         """Return the matrix [building, load] that adds up each building's loads."""
@@ -162,15 +173,21 @@ class Tree:
         return slice(day[0] * self.parts, (day[-1] + 1) * self.parts)
 
     def simulate(self) -> None:
-        """Run day after day. A typical period, and the first day, begin as their own end leaves the pipes."""
         demand = self._by_building(list(self.demands)) @ np.reshape(
             list(self.demands.values()), (-1, self.axis.steps * self.parts)
         )
-        self.days = []
+        self.days = self._run(demand)
+
+    def _run(self, demand: Array) -> list[Simulation]:
+        """Run day after day. A typical period, and the first day, begin as their own end leaves the pipes."""
+        runs: list[Simulation] = []
         for day in self.axis.days:
-            before = self.days[-1].end if self.days and len(self.axis.period_weights) == 1 else None
-            conditions = replace(self.conditions, ground=float(self.ground[day].mean()), initial=before)
-            self.days.append(simulate(self.model, demand[:, self._fine(day)], conditions))
+            before = runs[-1].end if runs and len(self.axis.period_weights) == 1 else None
+            runs.append(simulate(self.model, demand[:, self._fine(day)], self._conditions(day, before)))
+        return runs
+
+    def _conditions(self, steps: np.ndarray, before: Contents | None = None) -> Conditions:
+        return replace(self.conditions, ground=float(self.ground[steps].mean()), initial=before)
 
     def choose_shifts(self, system: System) -> None:
         """Search on the system in which this network is loads. Each day of each shifted load is one consumer."""
@@ -191,12 +208,23 @@ class Tree:
             for option in range(shape[2]):
                 options[:, number, option, day] = np.roll(profiles, -min(option, most.get(label, 0)), axis=1)
         adding = self._by_building([label for label, _ in consumers])
-        conditions = replace(self.conditions, ground=float(self.ground.mean()))
 
-        def response(demand: Array) -> Array:
+        def at_once(conditions: Conditions, demand: Array) -> Array:
             return self.unit * plant_load(self.model, adding @ demand, conditions)
 
-        load = ShiftableLoad(f"{self.plant}.{self.name}", options, response=response)
+        def day_after_day(demand: Array) -> Array:
+            return self.unit * np.array(
+                [np.hstack([run.plant_load for run in self._run(case)]) for case in adding @ demand]
+            )
+
+        label = f"{self.plant}.{self.name}"
+        if len(in_period) == 1:
+            load = ShiftableLoad(
+                label, options, response=[partial(at_once, self._conditions(day)) for day in axis.days]
+            )
+        else:  # one run over all days is much quicker, but has one ground, one bypass and a fixed start
+            estimate = partial(at_once, self._conditions(np.arange(axis.steps), self.days[0].end))
+            load = ShiftableLoad(label, options, response=day_after_day, estimate=estimate)
         choice = shift_by_milp(LowerLevel(system, load)).choice
         for label in self.shifted:
             own = [number for number, consumer in enumerate(consumers) if consumer[0] == label]
@@ -259,9 +287,10 @@ class Tree:
         least, drawing = self.network.least_supply, self._mean(self._fine_series("delivered")) > 0
         if least is not None and (cold := np.where(drawing, least - supply[model.building_nodes], 0)).max() > 0:
             hub, step = np.unravel_index(np.nanargmax(cold), cold.shape)
-            message = f"The supply at hub {self.buildings[hub]} is {cold[hub, step]:.3g} K below least_supply at {self.axis.label(int(step))}."
+            message = f"The supply at hub {self.buildings[hub]} is {cold[hub, step]:.3g} K below least_supply"
             warnings.warn(
-                f"{message} Transient pipes are simulated, not steered: give the hub a bypass.",
+                f"{message} at {self.axis.label(int(step))}. "
+                "Transient pipes are simulated, not steered: give the hub a bypass.",
                 ModelWarning,
                 stacklevel=4,
             )

@@ -8,8 +8,8 @@ from pymoo.core.problem import Problem
 from pymoo.operators.crossover.ux import UniformCrossover
 from pymoo.operators.mutation.pm import PM
 from pymoo.operators.repair.rounding import RoundingRepair
-from tqdm import tqdm
 
+from multicarrier.progress import progress
 from multicarrier.solve.shifting.load import check_count
 from multicarrier.solve.shifting.lower_level import LowerLevel, Plan
 
@@ -50,9 +50,9 @@ def shift_by_genetic_algorithm(lower: LowerLevel, generations: int = 100, popula
     )
     search.setup(problem, termination=("n_gen", generations), seed=seed)
     history = []
-    with tqdm(total=generations, desc="Genetic algorithm", unit="generation", disable=None, leave=False) as progress:
+    with progress(None, "Genetic algorithm", total=generations, unit="generation") as bar:
         while search.has_next():
             search.next()
             history.append(search.opt[0].F[0])
-            progress.update()
+            bar.update()
     return lower.plan(search.opt[0].X.reshape(lower.load.shape), history)

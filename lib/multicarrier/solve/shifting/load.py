@@ -41,6 +41,7 @@ class ShiftableLoad:
             Option 0 is the unshifted one. The steps may be a whole number of times finer than the system's.
         periods: the typical periods, counted from 0, that the options are for. The others keep the system's load.
         response: turns demand, (case, consumer, step), into the load, (case, step). The default adds it up.
+            A list gives each of the periods its own.
         estimate: a quicker and rougher response. It only steers the MILP, and never judges a cost.
     """
 
@@ -49,8 +50,8 @@ class ShiftableLoad:
         name: str,
         options: ArrayLike,
         periods: Sequence[int] | None = None,
-        response: Response = _summed,
-        estimate: Response | None = None,
+        response: Response | Sequence[Response] = _summed,
+        estimate: Response | Sequence[Response] | None = None,
     ) -> None:
         profiles = np.asarray(options, float)
         if profiles.ndim not in (3, 4) or not profiles.size or not np.isfinite(profiles).all():
@@ -65,6 +66,9 @@ class ShiftableLoad:
             check_count("A period", period, 0)
         if len(set(self.periods)) != len(self.periods) or len(self.periods) != len(self.options):
             raise InputError(f"{name} has options for {len(self.options)} periods, but `periods` is {self.periods}.")
+        for given in (self.response, self.estimate):
+            if not callable(given) and len(given) != len(self.options):
+                raise InputError(f"{name} has options for {len(self.options)} periods, but {len(given)} responses.")
         self._changes: dict[tuple[int, bytes], Array] = {}
 
     @property
@@ -102,8 +106,8 @@ class ShiftableLoad:
             self._changes[key][consumers, options] = loads[:-1] - loads[-1]
         return self._changes[key]
 
-    def _respond(self, response: Response, period: int, cases: Choices) -> Array:
-        profiles = self.options[period]
+    def _respond(self, responses: Response | Sequence[Response], period: int, cases: Choices) -> Array:
+        profiles, response = self.options[period], responses if callable(responses) else responses[period]
         size, loads = max(1, BATCH // profiles[:, 0].size), []
         for first in range(0, len(cases), size):
             demand = profiles[np.arange(len(profiles)), cases[first : first + size]]

@@ -6,9 +6,9 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sparse
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from multicarrier.errors import InputError
+from multicarrier.progress import progress
 from multicarrier.solve.part_load.refine import refine
 from multicarrier.solve.shifting.load import Array, Choices, check_count
 from multicarrier.solve.shifting.lower_level import LowerLevel, Plan
@@ -40,7 +40,7 @@ def shift_by_milp(lower: LowerLevel, rounds: int = 4, tolerance: float = 1e-5, s
     unshifted_load, load = lower.simulate([np.zeros_like(point), point])
     unshifted, cost = lower.cost(unshifted_load), lower.cost(load)
     reach, history = point.size, []  # how many consumers may change their option in one round
-    for _ in tqdm(range(rounds), desc="Load shifting", unit="round", disable=None, leave=False):
+    for _ in progress(range(rounds), "Load shifting", unit="round"):
         choice, promised = _best_on_linear_model(lower, point, load, reach, tolerance)
         (tried,) = lower.simulate(choice)
         found, moved = lower.cost(tried), int((choice != point).sum())
