@@ -12,6 +12,8 @@ from pathlib import Path
 import multicarrier as mc
 from multicarrier.io.output import write_result
 from multicarrier.io.summary import describe, summarise
+from multicarrier.io.understood import describe_series, inspect, series_used
+from multicarrier.io.yaml_text import parse_yaml
 from multicarrier.workflow.new import write_compendium, write_model
 
 SOLVED, SOLVER_FAILURE, BAD_INPUT, NO_OPTIMUM, INTERRUPTED = 0, 1, 2, 3, 130
@@ -73,6 +75,11 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--tie-break", action="store_true", help="of equally cheap operations, give the smoothest")
     solve.set_defaults(command=_solve)
 
+    show = commands.add_parser("inspect", help="print what is understood of a file of series")
+    show.add_argument("file", type=Path, metavar="FILE")
+    show.add_argument("--reading", default="{}", metavar="SETTINGS", help="as in a model file: '{dayfirst: true}'")
+    show.set_defaults(command=_inspect)
+
     new = commands.add_parser("new", help="write the compendium into a folder, ready for `snakemake all`")
     new.add_argument("folder", type=Path, metavar="DIR", help="nothing in it is ever overwritten")
     new.add_argument("--model", action="store_true", help="write only the example district's model and its series")
@@ -92,7 +99,7 @@ def _solve(options: argparse.Namespace) -> None:
         system = mc.load(options.model, series=options.series)
         read = {} if system.series is None else system.series.attrs
         for flag, path in outputs.items():
-            _check_output(flag, path, read.get("files", ()))
+            _check_output(flag, path, read.get("paths", ()))
         try:
             result = mc.solve(system, **{name: getattr(options, name) for name in SETTINGS})
         except mc.Interrupted as stop:
@@ -109,7 +116,11 @@ def _solve(options: argparse.Namespace) -> None:
         except (OSError, RuntimeError) as error:  # netCDF reports a full disk as a RuntimeError
             reason = getattr(error, "strerror", None) or error
             raise mc.InputError(f"--{flag}: {path} could not be written: {reason}.") from None
-    print(json.dumps(summarise(result) | {"warnings": messages}) if options.json else describe(result), flush=True)
+    used = series_used(system)
+    if options.json:
+        print(json.dumps(summarise(result) | {"series": used, "warnings": messages}), flush=True)
+    else:
+        print(describe(result), describe_series(used), sep="\n" if used["units"] else "", flush=True)
     if interrupted:
         raise interrupted
 
@@ -130,6 +141,14 @@ def _check_output(flag: str, path: Path, inputs: Iterable[str | Path]) -> None:
     folder = next(parent for parent in path.resolve().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise mc.InputError(f"--{flag}: nothing can be written in {folder}. Choose another place.")
+
+
+def _inspect(options: argparse.Namespace) -> None:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", mc.ModelWarning)
+        print(inspect(options.file, parse_yaml(options.reading, "--reading").data))
+    for warning in caught:
+        print(f"multicarrier: warning: {warning.message}", file=sys.stderr)
 
 
 def _new(options: argparse.Namespace) -> None:

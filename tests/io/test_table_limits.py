@@ -42,7 +42,7 @@ def workbook(path, *pieces):
 def test_refusals_under_a_memory_cap(tmp_path):
     with (tmp_path / "bytes.csv").open("wb") as file:
         file.truncate(limits.MAX_TABLE_BYTES + 1)
-    (tmp_path / "rows.csv").write_text("load\n" + "1\n" * limits.MAX_TABLE_ROWS)
+    (tmp_path / "rows.csv").write_text("load\n" + "1\n" * (limits.MAX_TABLE_ROWS + 1))
     (tmp_path / "columns.csv").write_text("a," * limits.MAX_TABLE_COLUMNS + "a\n1\n")
     (tmp_path / "cells.csv").write_text("a,b\n" + ("1," * 1000 + "1\n") * (limits.MAX_TABLE_CELLS // 1000 + 1))
     (tmp_path / "ragged.csv").write_text("a," * 3999 + "a\n" + "1\n" * (limits.MAX_TABLE_CELLS // 4000))

@@ -1,6 +1,7 @@
 """Read a model file."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from multicarrier import limits
-from multicarrier.errors import InputError, suggest
+from multicarrier.errors import InputError, ModelWarning, suggest
 from multicarrier.io.network_tables import read_branches
-from multicarrier.io.tables import read_many
+from multicarrier.io.tables import Source, read_many, sources
 from multicarrier.io.text import read_text
 from multicarrier.io.yaml_text import parse_yaml
 from multicarrier.model.schema import FieldError, brief
@@ -23,7 +24,7 @@ File = str | os.PathLike[str]
 
 
 def load(
-    path: File, series: File | Sequence[File] | pd.DataFrame | None = None, reading: Mapping[str, Any] | None = None
+    path: File, series: Source | Sequence[Source] | pd.DataFrame | None = None, reading: Mapping[str, Any] | None = None
 ) -> System:
     """Read and check a model file. `series` replaces its series files, and `reading` adds to its reading settings."""
     path = Path(path)
@@ -34,7 +35,12 @@ def load(
         _read_branches(fields.get("networks"), path.parent)
         layout = Layout(**fields)
         if series is None and files is not None:
-            series = [path.parent / file for file in _file_names(files)]
+            series = _listed_files(files, path.parent)
+        elif isinstance(series, pd.DataFrame) and reading:
+            warnings.warn("`reading` is for files, and is not applied to a DataFrame.", ModelWarning, stacklevel=2)
+        elif any(isinstance(entry, dict) and len(entry) > 1 for entry in _listed(files)):
+            message = f"The settings that {path.name} has for its own files do not apply to the series given instead."
+            warnings.warn(message, ModelWarning, stacklevel=2)
         if series is not None and not isinstance(series, pd.DataFrame):
             series = _read(series, layout, settings, reading or {})
         return System(**dict(layout), series=series)
@@ -67,18 +73,25 @@ def _read_branches(networks: Any, folder: Path) -> None:
                 network[key] = read_branches(folder / network[key].replace("\\", "/"))
 
 
-def _file_names(value: Any) -> list[str]:
-    names = value if isinstance(value, list) else [value]
+def _listed_files(value: Any, folder: Path) -> list[Source]:
+    entries = [entry if isinstance(entry, dict) else {"file": entry} for entry in _listed(value)]
+    names = [entry.get("file") for entry in entries]
     if not names or not all(isinstance(name, str) and name and name.isprintable() for name in names):
-        raise FieldError(("series",), f"expected a file name or a list of them, not {brief(value)}.")
-    return [name.replace("\\", "/") for name in names]
+        expected = "a file name, settings such as {file: meter.csv, stamps: end}, or a list of these"
+        raise FieldError(("series",), f"expected {expected}, not {brief(value)}.")
+    return [entry | {"file": folder / entry["file"].replace("\\", "/")} for entry in entries]
 
 
-def _read(files: File | Sequence[File], layout: Layout, settings: Any, overrides: Mapping[str, Any]) -> pd.DataFrame:
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _read(
+    files: Source | Sequence[Source], layout: Layout, settings: Any, overrides: Mapping[str, Any]
+) -> pd.DataFrame:
     if not isinstance(settings, dict):
         raise FieldError(("reading",), f"expected settings such as {{decimal: ','}}, not {brief(settings)}.")
     zone = {"timezone": layout.time.timezone} if layout.time.timezone else {}
-    paths = [Path(files)] if isinstance(files, str | os.PathLike) else [Path(file) for file in files]
-    series = read_many(paths, layout.columns(), {**zone, **settings, **overrides})
-    series.attrs["files"] = [str(path) for path in paths]
+    series = read_many(files, layout.columns(), {**zone, **settings, **overrides}, layout.time)
+    series.attrs["paths"] = [str(path) for path, _ in sources(files)]
     return series

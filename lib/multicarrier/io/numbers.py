@@ -6,12 +6,25 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from multicarrier.errors import InputError
+from multicarrier.model.series.stamps import shapes
 
-MISSING = frozenset(["", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "<na>", "null", "none", "#n/a", "#nv"])
+MISSING = frozenset(["", *"- -- --- – — na n/a n.a. n/e nan <na> null none #n/a #nv unknown unavailable".split()])
+
+UNCOMPUTED = "=?"  # stands for a formula without a value
+UNCOMPUTED_ADVICE = (
+    "the formula was never computed, so its value is empty or a stand-in. Open the workbook in a spreadsheet program, "
+    "and save it again."
+)
 
 
 class Stored(str):
     """A number that a workbook stores as a number, so its point is a decimal point whatever the settings."""
+
+    __slots__ = ()
+
+
+class Percent(Stored):
+    """A stored share that the workbook shows as a percentage."""
 
     __slots__ = ()
 
@@ -65,11 +78,6 @@ def proven_mark(cells: Sequence[str]) -> str | None:
     return None
 
 
-def shapes(cells: Sequence[str], digits: dict[int, int]) -> list[str]:
-    """Return the cells with their digits made alike. A long column has few shapes, so each is judged only once."""
-    return "\0".join(cells).translate(digits).split("\0")
-
-
 def _first_marked(cells: Sequence[str]) -> int | None:
     for row, cell in enumerate(cells):
         if ("." in cell or "," in cell) and not isinstance(cell, Stored) and FORMS["."].fullmatch(_tidy(cell)):
@@ -105,9 +113,13 @@ def _number(cell: str, mark: str, where: Callable[[int], str], row: int) -> floa
         return float(tidy.translate(TO_PYTHON[mark]))
     if tidy.lower() in MISSING or cell.strip() in MISSING:
         return np.nan
+    if cell == UNCOMPUTED:
+        raise InputError(f"{where(row)}: {UNCOMPUTED_ADVICE}")
     advice = ""
     if any(form.fullmatch(tidy) for form in FORMS.values()):
         advice = f" with the decimal mark '{mark}'. Use one mark throughout, and check the reading setting `decimal`"
     elif re.fullmatch(r"[-\d.,' ]+[^\d.,' -].*|[€$£].*", tidy[:40]):
         advice = ". A unit belongs in the header, as in `load [MW]`"
+    elif tidy and len(tidy) < 15:
+        advice = ". If it marks a missing value, list it in the reading setting `missing`"
     raise InputError(f"{where(row)}: '{cell.strip():.40}' is not a number{advice}.")

@@ -2,14 +2,35 @@
 
 import re
 from collections.abc import Mapping
-from datetime import timedelta, timezone, tzinfo
 from typing import Any, Literal
-from zoneinfo import ZoneInfo, available_timezones
 
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from multicarrier.errors import InputError, suggest
+from multicarrier.model.series.zones import zone
+
+__all__ = ["ColumnReading", "Reading", "Settings", "duration", "zone"]
+
+Cell = int | float | str
+
+
+def _listed(value: Any) -> Any:
+    return value if value is None or isinstance(value, list | tuple) else [value]
+
+
+class ColumnReading(BaseModel):
+    """The settings of one column."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    name: str | None = None
+    unit: str | None = None
+    cumulative: bool | None = None
+    missing: tuple[Cell, ...] | None = None
+    fill: Literal["linear", "previous", "zero"] | None = None
+
+    _one_or_more = field_validator("missing", mode="before")(_listed)
 
 
 class Reading(BaseModel):
@@ -23,13 +44,31 @@ class Reading(BaseModel):
     header_row: int | None = Field(None, ge=1)
     footer_rows: int = Field(0, ge=0)
     decimal: Literal[".", ","] | None = None
-    time_column: str | tuple[str, str] | Literal[False] | None = None
+    time_column: str | tuple[str, ...] | Literal[False] | None = None
     dayfirst: bool | None = None
     timezone: str | None = None
+    year: int | None = Field(None, ge=1700, le=2249)
     stamps: Literal["start", "end"] = "start"
+    where: dict[str, tuple[Cell, ...]] = {}
+    missing: tuple[Cell, ...] | None = None
     repeats: Literal["first", "last", "mean"] | None = None
     fill: Literal["linear", "previous", "zero"] | None = None
     resample: str | None = None
+    columns: dict[str, ColumnReading] = {}
+
+    _one_or_more = field_validator("missing", mode="before")(_listed)
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _one_or_more_each(cls, value: Any) -> Any:
+        return {name: _listed(cells) for name, cells in value.items()} if isinstance(value, Mapping) else value
+
+    @field_validator("time_column")
+    @classmethod
+    def _few_enough(cls, names: Any) -> Any:
+        if isinstance(names, tuple) and not 1 <= len(names) <= 5:
+            raise ValueError("Name one to five columns, from the year to the minute.")
+        return names
 
     @field_validator("timezone")
     @classmethod
@@ -46,7 +85,7 @@ class Reading(BaseModel):
         return text
 
     @classmethod
-    def of(cls, settings: "Settings") -> "Reading":
+    def of(cls, settings: "Settings", within: str = "reading") -> "Reading":
         """Check a mapping of settings, and raise InputError for one that is unknown or wrong."""
         try:
             return cls.model_validate({} if settings is None else settings)
@@ -54,26 +93,25 @@ class Reading(BaseModel):
             fault = error.errors()[0]
         if not fault["loc"]:
             raise InputError("`reading` must be a mapping of settings, such as {'timezone': 'Europe/Paris'}.")
-        name = fault["loc"][0]
+        *above, name = map(str, fault["loc"][: {"columns": 3, "where": 2}.get(str(fault["loc"][0]), 1)])
         if fault["type"] == "extra_forbidden":
-            raise InputError(f"reading: there is no setting '{name}'. {suggest(name, cls.model_fields)}")
+            known = (ColumnReading if above else cls).model_fields
+            raise InputError(f"{'.'.join([within, *above])}: there is no setting '{name}'. {suggest(name, known)}")
         reason = fault["msg"].removeprefix("Value error, ").rstrip(".")
         if name == "separator":
             reason = "It must be one character"
-        raise InputError(f"reading.{name}: {fault['input']!r:.60} will not do. {reason}{'' if '?' in reason else '.'}")
+        elif fault["type"] == "model_type":
+            reason = "Give settings, such as {unit: kW}"
+        place = ".".join([within, *above, name])
+        raise InputError(f"{place}: {fault['input']!r:.60} will not do. {reason}{'' if '?' in reason else '.'}")
+
+    def before(self, others: "Reading") -> "Reading":
+        """Return these settings, with the others' for what they leave open."""
+        own = {name: getattr(self, name) for name in self.model_fields_set}
+        return others.model_copy(update=own | {"columns": others.columns | self.columns})
 
 
 Settings = Reading | Mapping[str, Any] | None
-
-
-def zone(name: str) -> tzinfo:
-    """Return the time zone with a name such as Europe/Paris, or a fixed one such as UTC+01:00."""
-    if fixed := re.fullmatch(r"(?:UTC|GMT)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name):
-        return timezone(int(fixed[1] + "1") * timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0)))
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ValueError(f"No time zone has this name. {suggest(name, sorted(available_timezones()))}") from None
 
 
 def duration(text: str) -> pd.Timedelta:

@@ -7,29 +7,22 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, islice, repeat, zip_longest
+from itertools import chain, islice, pairwise, repeat, zip_longest
 
 import numpy as np
 
 from multicarrier import limits
 from multicarrier.errors import InputError
-from multicarrier.io.headers import (
-    HEAD_ROWS,
-    NUMBER,
-    Heading,
-    Row,
-    filled,
-    find_header,
-    is_data,
-    is_stamp,
-    is_unit_row,
-    key,
-)
-from multicarrier.io.numbers import parse_numbers, proven_mark
-from multicarrier.io.reading import Reading
+from multicarrier.io.epw import is_epw, read_epw
+from multicarrier.io.headers import HEAD_ROWS, Row, filled, find_header, is_data, is_day_by_hour, rows_below
+from multicarrier.io.numbers import Percent, Stored, parse_numbers, proven_mark
+from multicarrier.io.reading import Cell, Reading
 from multicarrier.io.text import decode, read_bytes
-from multicarrier.io.workbook import read_workbook
+from multicarrier.io.workbook import counts_from_1904, read_workbook
+from multicarrier.model.series.calendar import SPREADSHEET_1970
+from multicarrier.model.series.headings import NUMBER, Heading, is_stamp, key
 
+DAYS_TO_1904 = 1462
 SEPARATORS = "\t;|,"  # in order of preference, since a comma may also be a decimal mark
 COMMENTS = ("#", "# ", "``")  # how such a line begins; the last is the fence around a table pasted from Markdown
 WHOLE_NUMBER = re.compile(r"\n *[-+]?\d+ *\n")
@@ -48,6 +41,9 @@ class Sheet:
     lines: list[int]
     separator: str | None
     labels: Collection[int | None] = ()  # the places of the columns that are known to hold text
+    notes: Sequence[str] = ()  # the lines above the header
+    day_zero: int = SPREADSHEET_1970
+    typical: bool = False  # a weather file, whose years mean nothing
 
     def find(self, name: str) -> int | None:
         """Return the place of a column. An exact spelling goes before one that differs in letter case or spaces."""
@@ -63,13 +59,26 @@ class Sheet:
         line = "line" if self.separator else "row"
         return f"{self.file}, {line} {self.lines[row]}, column '{self.headings[column].text or column + 1}'"
 
-    def numbers(self, column: int, decimal: str | None, times: Sequence[object] | None = None) -> np.ndarray:
+    def numbers(
+        self,
+        column: int,
+        decimal: str | None,
+        times: Sequence[object] | None = None,
+        missing: Collection[Cell] = (),
+        unit: str | None = None,
+    ) -> np.ndarray:
         """Return a column as floats, with NaN for an empty cell. A message quotes the row's entry in `times`."""
+        cells = self.columns[column]
+        if words := {str(mark).strip() for mark in missing}:
+            cells = ["" if cell.strip() in words else cell for cell in cells]
+        if unit == "%" and self.separator is None:
+            cells = [Stored(100 * float(cell)) if isinstance(cell, Percent) else cell for cell in cells]
 
         def where(row: int) -> str:
             return self.where(column, row) + ("" if times is None else f", at {times[row]}")
 
-        return parse_numbers(self.columns[column], where, decimal, lambda: self._usual_mark(column))
+        values = parse_numbers(cells, where, decimal, lambda: self._usual_mark(column))
+        return np.where(np.isin(values, [mark for mark in missing if not isinstance(mark, str)]), np.nan, values)
 
     def _usual_mark(self, column: int) -> str | None:
         """Decide between 1.234 and 1234 by the other columns, or else by the custom of such files."""
@@ -112,21 +121,27 @@ def read_sheet(path: str | os.PathLike[str], wanted: Collection[str], reading: R
     """
     file = str(path)
     content = read_bytes(path)
-    separator = None
+    separator, day_zero, typical = None, SPREADSHEET_1970, False
     if content.startswith(b"PK\x03\x04"):
         rows = read_workbook(content, file, reading.sheet, wanted)
+        day_zero -= DAYS_TO_1904 * counts_from_1904(content)
     elif content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise InputError(f"{file} is an old xls workbook, or is encrypted or compressed. Save it as xlsx or CSV.")
+    elif typical := is_epw(text := decode(content, file, reading.encoding)):
+        _check_size(file, text.count("\n"), 1, HEAD_ROWS)
+        rows, separator, reading = read_epw(text, file), ",", Reading()
     else:
-        text, separator = _separated(decode(content, file, reading.encoding), file, wanted, reading)
+        text, separator = _separated(text, file, wanted, reading)
         if plain := _read_plain(text, separator, file, wanted, reading):
             return plain
         rows = _read_delimited(text, separator, file)
     if not rows:
         raise InputError(f"{file} is empty.")
-    _check_size(file, len(rows), max(len(row) for _, row in rows))
+    width = max(len(row) for _, row in rows)
+    _check_size(file, len(rows), width, min(HEAD_ROWS, len(rows)))
 
-    header, units, body = _split(rows, file, wanted, reading)
+    header, units, body, notes = _split(rows, file, wanted, reading)
+    _check_size(file, len(body), width)
     body = _without_notes(body[: max(len(body) - reading.footer_rows, 0)], header, file, timed)
     if not body:
         raise InputError(f"{file} has a header but no rows below it.")
@@ -138,7 +153,8 @@ def read_sheet(path: str | os.PathLike[str], wanted: Collection[str], reading: R
     columns += [[""] * len(body)] * (len(header) - len(columns))
     # A lone column shows no separator, and is taken for ordinary CSV.
     separator = "," if separator and len(header) == 1 else separator
-    return Sheet(file, _headings(header, units), columns, [line for line, _ in body], separator)
+    lines = [line for line, _ in body]
+    return Sheet(file, _headings(header, units), columns, lines, separator, (), notes, day_zero, typical)
 
 
 def _headings(header: Row, units: Row) -> list[Heading]:
@@ -147,11 +163,14 @@ def _headings(header: Row, units: Row) -> list[Heading]:
 
 def _separated(text: str, file: str, wanted: Collection[str], reading: Reading) -> tuple[str, str]:
     """Return the text without a line that declares its separator, and the separator."""
-    _check_size(file, text.count("\n"), 1)
     separator = reading.separator
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.I):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
     separator = separator or _find_separator(text[:200_000], wanted, reading.header_row)
+    if (lines := text.rstrip("\n").count("\n") + 1) > limits.MAX_TABLE_ROWS:
+        head = _read_delimited(text[: text.rfind("\n", 0, 200_000)], separator, file)
+        body = _split(head, file, wanted, reading)[2] if head else []
+        _check_size(file, lines - (body[0][0] - 1 if body else 0) - reading.footer_rows, 1)
     if text.count(separator) > limits.MAX_TABLE_CELLS:
         raise InputError(f"{file} is too large: the limit is {limits.MAX_TABLE_CELLS:,} cells.")
     return text, separator
@@ -167,7 +186,7 @@ def _read_plain(text: str, separator: str, file: str, wanted: Collection[str], r
         return None
     if len(head) < 2 * HEAD_ROWS or max(len(row) for _, row in head) > limits.MAX_TABLE_COLUMNS:
         return None
-    header, units, body = _split(head, file, wanted, reading)
+    header, units, body, notes = _split(head, file, wanted, reading)
     first, width = body[0][0], len(header)
     lines = text.rstrip("\n").split("\n")[first - 1 :]
     if width < 2 or not header[-1].strip() or set(map(str.count, lines, repeat(separator))) != {width - 1}:
@@ -177,7 +196,7 @@ def _read_plain(text: str, separator: str, file: str, wanted: Collection[str], r
     columns: list[Sequence[str]] = [cells[place::width] for place in range(width)]
     if min(columns[0]) < "0" or max(columns[0])[0] > "9" or header[0] in columns[0]:
         return None
-    return Sheet(file, _headings(header, units), columns, list(range(first, first + len(lines))), separator)
+    return Sheet(file, _headings(header, units), columns, list(range(first, first + len(lines))), separator, (), notes)
 
 
 def _read_delimited(text: str, separator: str, file: str) -> Numbered:
@@ -219,36 +238,53 @@ def _find_separator(head: str, wanted: Collection[str], header_row: int | None) 
             return ()
         return *header.score[:2], all(len(row) <= len(rows[header.row]) for row in rows[header.row :])
 
+    for separator in SEPARATORS:
+        if _is_matrix([line.replace('"', "").split(separator) for line in head.split("\n", 20)[:20]], wanted):
+            return separator
     fits = {separator: fit(separator) for separator in SEPARATORS if separator in head}
     if not any(found and all(found[1:]) for found in fits.values()):
         fits.setdefault(";", fit(";"))  # a lone column, perhaps with decimal commas
     return max(fits, key=fits.__getitem__)
 
 
-def _check_size(file: str, rows: int, columns: int) -> None:
+def _check_size(file: str, rows: int, columns: int, head: int = 0) -> None:
+    """Refuse a table that is too large, even if `head` of its rows should turn out to be no data."""
+    rows -= head
     for count, limit, what in (
         (rows, limits.MAX_TABLE_ROWS, "rows"),
         (columns, limits.MAX_TABLE_COLUMNS, "columns"),
         (rows * columns, limits.MAX_TABLE_CELLS, "cells"),
     ):
         if count > limit:
-            raise InputError(f"{file} is too large: it has {count:,} {what}, and the limit is {limit:,}.")
+            raise InputError(f"{file} is too large: it has {'at least ' * bool(head)}{count:,} {what}, and the limit is {limit:,}.")
 
 
-def _split(rows: Numbered, file: str, wanted: Collection[str], reading: Reading) -> tuple[Row, Row, Numbered]:
-    """Return the header, the row of units if there is one, and the rows below."""
+def _is_matrix(rows: Sequence[Row], wanted: Collection[str]) -> bool:
+    return any(is_day_by_hour(row, below) and not set(wanted) & set(row) for row, below in pairwise(rows))
+
+
+def _split(
+    rows: Numbered, file: str, wanted: Collection[str], reading: Reading
+) -> tuple[Row, Row, Numbered, list[str]]:
+    """Return the header, the row of units if there is one, the rows below, and the lines above."""
     if reading.header_row is not None:
         place = next((place for place, (line, _) in enumerate(rows) if line == reading.header_row), None)
         if place is None:
             raise InputError(f"{file}: line {reading.header_row} is empty. Correct the reading setting `header_row`.")
-        has_units = place + 1 < len(rows) and is_unit_row(rows[place + 1][1], rows[place][1])
+    elif _is_matrix([row for _, row in rows[:20]], wanted):
+        raise InputError(
+            f"{file} is a day-by-hour matrix, with a row for each day and a column for each time of day. Stack it "
+            "into a row for each step, as pandas' melt or a spreadsheet's unpivot does."
+        )
     elif found := find_header([row for _, row in rows[:HEAD_ROWS]], wanted):
-        place, has_units = found.row, found.has_unit_row
+        place = found.row
     else:
         raise InputError(
             f"{file} has no header. Add a row of column names, or give its number in the reading setting `header_row`."
         )
-    return rows[place][1], rows[place + 1][1] if has_units else [], rows[place + 1 + has_units :]
+    head = [row for _, row in rows[: place + 6]]
+    units, first = rows_below(head, place)
+    return head[place], head[units] if units else [], rows[first:], [", ".join(row) for row in head[:place]]
 
 
 def _without_notes(body: Numbered, header: Row, file: str, timed: bool) -> Numbered:
@@ -260,6 +296,7 @@ def _without_notes(body: Numbered, header: Row, file: str, timed: bool) -> Numbe
         line, row = body[place]
         label = next(cell for cell in row if cell.strip()).strip()
         is_note = filled(row) == 1 and filled(header) > 1 and not NUMBER.fullmatch(label)
+        is_note |= timed and filled(row) < filled(header) and not is_data(row) and " " in label
         is_total = TOTALS.fullmatch(label.rstrip(":")) is not None
         if stamp is not None:
             if _has_stamp(row, *stamp) or not (is_total or is_note or not is_data(row)):

@@ -71,14 +71,14 @@ def describe(result: xr.Dataset) -> str:
         for part, cost in summary["cost"].items()
         if abs(cost) > noise or invested.get(part)
     ]
-    lines += _table(["Cost", currency, *(["investment", "operation"] if is_split else [])], rows)
+    lines += aligned(["Cost", currency, *(["investment", "operation"] if is_split else [])], rows)
     rows = [
         [name, figure(entry["total"]), entry["unit"], figure(entry["price"]) if entry["price"] else "-"]
         for name, entry in summary["total"].items()
     ]
-    lines += _table(["Account", "total", "", f"{currency} saved by 1 more"], rows)
+    lines += aligned(["Account", "total", "", f"{currency} saved by 1 more"], rows)
     sizes = summary["capacity"].items()
-    lines += _table(["Size", "", ""], [[label, figure(size["size"]), size["unit"]] for label, size in sizes])
+    lines += aligned(["Size", "", ""], [[label, figure(size["size"]), size["unit"]] for label, size in sizes])
 
     largest = {flow["unit"]: flow["peak"] for flow in sorted(summary["flow"].values(), key=lambda flow: flow["peak"])}
     rows = []
@@ -88,7 +88,7 @@ def describe(result: xr.Dataset) -> str:
             figure(flow[key]) if flow[key] > noise else "-" for key in ("supplied", "taken", "peak")
         )
         rows.append([port, supplied, taken, times_hours(unit), peak, unit])
-    return "\n".join(lines + _table(["Flow", "to the hub", "from it", "", "peak", ""], rows))
+    return "\n".join(lines + aligned(["Flow", "to the hub", "from it", "", "peak", ""], rows))
 
 
 def figure(value: float) -> str:
@@ -98,7 +98,7 @@ def figure(value: float) -> str:
     return f"{round(value) if abs(value) >= 1e5 else float(f'{value:.6g}'):,.15g}"
 
 
-def _table(header: list[str], rows: list[list[str]]) -> list[str]:
+def aligned(header: list[str], rows: list[list[str]]) -> list[str]:
     if not rows:
         return []
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]

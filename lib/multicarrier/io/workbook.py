@@ -1,112 +1,187 @@
 """Read the cells of an xlsx workbook as text."""
 
 import io
-import warnings
+import posixpath
+import re
 import zipfile
 from collections.abc import Collection, Iterator
-from datetime import datetime, time, timedelta
-from itertools import islice
+from datetime import date, datetime, time, timedelta
+from html import unescape
 from typing import Any
+from xml.etree import ElementTree
+
+from python_calamine import CalamineWorkbook
 
 from multicarrier import limits
 from multicarrier.errors import InputError, suggest
 from multicarrier.io.headers import HEAD_ROWS, Row, find_header, key
-from multicarrier.io.numbers import Stored
+from multicarrier.io.numbers import UNCOMPUTED, Percent, Stored
+
+Numbered = list[tuple[int, Row]]
+
+# calamine gives values alone. Which cells are percentages, errors or formulas is looked up in the sheet's XML.
+CELL = re.compile(rb"<(?:\w+:)?c( [^>]*)?(?<!/)>(.*?)</(?:\w+:)?c>", re.DOTALL)
+FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+VALUE = re.compile(rb"<(?:\w+:)?v(?: [^>]*)?>([^<]+)")
+PERCENT_FORMATS = ("9", "10")  # the numbers of the built-in ones
 
 
-def read_workbook(
-    content: bytes, where: str, sheet: str | int | None, wanted: Collection[str]
-) -> list[tuple[int, Row]]:
+def read_workbook(content: bytes, where: str, sheet: str | int | None, wanted: Collection[str]) -> Numbered:
     """Return the rows that are not empty, each with its number. A formula gives its last computed value."""
-    import openpyxl  # slow to import, and most files are CSV
-
     try:
-        _check_archive(content, where)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
-            return list(_rows(_choose(book.worksheets, where, sheet, wanted), where))
-    except (InputError, MemoryError):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            _check_archive(archive, where)
+            return _Book(content, archive, where).chosen(sheet, wanted)
+    except (InputError, MemoryError, KeyboardInterrupt):
         raise
-    except Exception as error:  # a damaged workbook fails in openpyxl, zipfile, zlib or the XML parser, in any way
+    except BaseException as error:  # a damaged workbook fails in zipfile, zlib, an XML parser or Rust, in any way
         raise InputError(
             f"{where} is damaged or is not an xlsx workbook ({error!s:.100}). Save it again as xlsx or CSV."
         ) from None
 
 
-def _check_archive(content: bytes, where: str) -> None:
-    """Refuse a workbook that is too large before any of it is parsed. zipfile never unpacks past a declared size."""
+def counts_from_1904(content: bytes) -> bool:
+    """Whether a workbook's day numbers count from 1904 and not from 1900."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        parts = archive.infolist()
-        if (size := sum(part.file_size for part in parts)) > limits.MAX_TABLE_BYTES:
-            raise InputError(
-                f"{where} is too large: it unpacks to {size / 1e6:,.0f} MB, and the limit is "
-                f"{limits.MAX_TABLE_BYTES / 1e6:,g} MB. Save the sheet that you need as CSV."
-            )
-        tags = 0
-        for part in parts:
-            if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                raise ValueError("unknown compression")
-            with archive.open(part) as stream:
-                while block := stream.read(1 << 20):
-                    tags += block.count(b"<") - block.count(b"</")
-        # A cell takes two elements: itself and its value.
-        if tags > 2 * limits.MAX_WORKBOOK_CELLS:
-            raise InputError(
-                f"{where} is too large: the limit for a workbook is {limits.MAX_WORKBOOK_CELLS:,} cells. "
-                "Save the sheet that you need as CSV."
-            )
+        return re.search(rb"date1904=[\"'](1|true)", archive.read("xl/workbook.xml")) is not None
 
 
-def _choose(sheets: list[Any], where: str, name: str | int | None, wanted: Collection[str]) -> Any:
-    """Return the sheet that is named, or else the only one with a table of the wanted columns."""
-    titles = [sheet.title for sheet in sheets]
-    if name is not None:
-        for sheet in sheets:
-            if key(sheet.title) == key(str(name)):
-                return sheet
-        if isinstance(name, int) and 1 <= name <= len(sheets):
-            return sheets[name - 1]
-        raise InputError(f"{where} has no sheet '{name}'. {suggest(name, titles)}")
-    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
-    if len(visible) == 1:
-        return visible[0]
-    fits = {}
-    for sheet in visible:
-        header = find_header([row for _, row in islice(_rows(sheet, where), HEAD_ROWS)], wanted)
-        fits[sheet] = (header.score[0], header.score[-1] > 0) if header else (-1, False)
-    best = [sheet for sheet in visible if fits[sheet] == max(fits.values())]
-    if len(best) > 1 and any(fit > (0, False) for fit in fits.values()):
+def _check_archive(archive: zipfile.ZipFile, where: str) -> None:
+    """Refuse a workbook that is too large before any of it is parsed. zipfile never unpacks past a declared size."""
+    parts = archive.infolist()
+    if (size := sum(part.file_size for part in parts)) > limits.MAX_TABLE_BYTES:
         raise InputError(
-            f"{where} has a table on several sheets: {', '.join(sheet.title for sheet in best[:20])}. "
-            "Name one in the reading setting `sheet`."
+            f"{where} is too large: it unpacks to {size / 1e6:,.0f} MB, and the limit is "
+            f"{limits.MAX_TABLE_BYTES / 1e6:,g} MB. Save the sheet that you need as CSV."
         )
-    return best[0]
+    tags = 0
+    for part in parts:
+        if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ValueError("unknown compression")
+        with archive.open(part) as stream:
+            while block := stream.read(1 << 20):
+                tags += block.count(b"<") - block.count(b"</")
+    # A cell takes two elements: itself and its value.
+    if tags > 2 * limits.MAX_WORKBOOK_CELLS:
+        raise InputError(
+            f"{where} is too large: the limit for a workbook is {limits.MAX_WORKBOOK_CELLS:,} cells. "
+            "Save the sheet that you need as CSV."
+        )
 
 
-def _rows(sheet: Any, where: str) -> Iterator[tuple[int, Row]]:
-    sheet.reset_dimensions()  # the size that a sheet declares is often wrong
-    cells = 0
-    for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
-        cells += len(values)
-        if number > limits.MAX_TABLE_ROWS or cells > limits.MAX_TABLE_CELLS:
+class _Book:
+    def __init__(self, content: bytes, archive: zipfile.ZipFile, where: str) -> None:
+        self.archive, self.where = archive, where
+        self.values = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        links = {link.get("Id"): link for link in self._part("xl/_rels/workbook.xml.rels")}
+        book = self._part("xl/workbook.xml")
+        self.parts, self.visible = {}, []
+        for sheet in book.iterfind("{*}sheets/{*}sheet"):
+            link = links[next(value for name, value in sheet.items() if name.endswith("}id"))]
+            if link.get("Type", "").endswith("worksheet"):
+                self.parts[sheet.attrib["name"]] = posixpath.join("xl", link.attrib["Target"]).lstrip("/")
+                self.visible += [sheet.attrib["name"]] * (sheet.get("state", "visible") == "visible")
+        self.is_stale = any(node.get("fullCalcOnLoad") in ("1", "true") for node in book.iterfind("{*}calcPr"))
+
+    def _part(self, name: str) -> ElementTree.Element:
+        return ElementTree.fromstring(self.archive.read(name))
+
+    def chosen(self, name: str | int | None, wanted: Collection[str]) -> Numbered:
+        """Return the sheet that is named, or else the only one with a table of the wanted columns."""
+        titles = list(self.parts)
+        if name is not None:
+            for title in titles:
+                if key(title) == key(str(name)):
+                    return self._rows(title)
+            if isinstance(name, int) and 1 <= name <= len(titles):
+                return self._rows(titles[name - 1])
+            raise InputError(f"{self.where} has no sheet '{name}'. {suggest(name, titles)}")
+        sheets = {title: self._rows(title) for title in self.visible or titles}
+        fits = {}
+        for title, rows in sheets.items():
+            header = find_header([row for _, row in rows[:HEAD_ROWS]], wanted) if len(sheets) > 1 else None
+            fits[title] = (header.score[0], header.score[-1] > 0) if header else (-1, False)
+        best = [title for title in sheets if fits[title] == max(fits.values())]
+        if len(best) > 1 and any(fit > (0, False) for fit in fits.values()):
             raise InputError(
-                f"{where} is too large: the limit is {limits.MAX_TABLE_ROWS:,} rows and {limits.MAX_TABLE_CELLS:,} "
-                "cells, empty ones included."
+                f"{self.where} has a table on several sheets: {', '.join(best[:20])}. "
+                "Name one in the reading setting `sheet`."
             )
-        row = ["" if value is None else _text(value) for value in values]
-        if "".join(row).strip():
-            while not row[-1]:
-                row.pop()
-            yield number, row
+        return sheets[best[0]]
+
+    def _rows(self, title: str) -> Numbered:
+        xml = self.archive.read(self.parts[title])
+        self._check_extent(xml)
+        values = self.values.get_sheet_by_name(title).to_python(skip_empty_area=False)
+        rows = [[Stored(cell) if type(cell) is float and cell % 1 else _text(cell) for cell in row] for row in values]
+        for row, column, text in self._special_cells(xml):
+            rows += [[] for _ in range(row + 1 - len(rows))]
+            rows[row] += [""] * (column + 1 - len(rows[row]))
+            rows[row][column] = text
+        numbered = [(number, row) for number, row in enumerate(rows, start=1) if any(map(str.strip, row))]
+        for _, cells in numbered:
+            while not cells[-1]:
+                cells.pop()
+        return numbered
+
+    def _check_extent(self, xml: bytes) -> None:
+        """calamine lays out the whole rectangle up to the last value, however empty it is."""
+        last_row = max(map(int, re.findall(rb"row [^>]*?\br=[\"'](\d+)[^>]*(?<!/)>", xml)), default=1)
+        letters = set(re.findall(rb" r=[\"']([A-Za-z]+)\d+[^>]*(?<!/)>", xml))
+        far = re.search(rb" r=[\"'][A-Za-z]+\d{8}", xml)
+        width = 1 + max(map(_column, letters), default=0)
+        if far or last_row > limits.MAX_TABLE_ROWS + HEAD_ROWS or last_row * width > limits.MAX_TABLE_CELLS:
+            raise InputError(
+                f"{self.where} is too large: the limit is {limits.MAX_TABLE_ROWS:,} rows and "
+                f"{limits.MAX_TABLE_CELLS:,} cells, empty ones included."
+            )
+
+    def _percent_styles(self) -> set[bytes]:
+        if "xl/styles.xml" not in self.archive.namelist():
+            return set()
+        styles = self._part("xl/styles.xml")
+        formats = {node.get("numFmtId"): node.get("formatCode", "") for node in styles.iterfind("{*}numFmts/*")}
+        shown = {*PERCENT_FORMATS, *(n for n, code in formats.items() if "%" in re.sub(r'"[^"]*"|\\.', "", code))}
+        return {b"%d" % n for n, style in enumerate(styles.iterfind("{*}cellXfs/*")) if style.get("numFmtId") in shown}
+
+    def _special_cells(self, xml: bytes) -> Iterator[tuple[int, int, str]]:
+        """Yield the row, column and text of each percentage, error, and formula that was never computed."""
+        percent = self._percent_styles()
+        if not (percent or b't="e"' in xml or FORMULA.search(xml)):
+            return
+        cells = [(attributes, inner, FORMULA.search(inner)) for attributes, inner in CELL.findall(xml)]
+        # Some programs store 0 for every formula, and ask for it to be computed when the workbook is opened.
+        results = {found[1] for _, inner, formula in cells if formula and (found := VALUE.search(inner))}
+        are_zeros = self.is_stale and results <= {b"0"}
+        for attributes, inner, formula in cells:
+            style = re.search(rb" s=[\"'](\d+)", attributes) if percent else None
+            is_percent = style is not None and style[1] in percent and not re.search(rb" t=[\"'][^n]", attributes)
+            if not (formula or is_percent or b't="e"' in attributes):
+                continue
+            value = VALUE.search(inner)
+            if formula and (are_zeros or not (value or b't="str"' in attributes)):
+                text = UNCOMPUTED
+            elif value and (is_percent or b't="e"' in attributes):
+                text = (Percent if is_percent else unescape)(value[1].decode())
+            else:
+                continue
+            if not (place := re.search(rb" r=[\"']([A-Za-z]+)(\d+)", attributes)):
+                raise ValueError("its cells have no addresses")
+            yield int(place[2]) - 1, _column(place[1]), text
 
 
-def _text(value: object) -> str:
+def _column(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters.upper()[:8]))) - 1
+
+
+def _text(value: Any) -> str:
     """Write dates and times in ISO form, to the second, and mark numbers as needing no interpretation."""
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return Stored(value)
-    if isinstance(value, datetime) and value.date().isoformat() == "1900-01-01":  # how a spreadsheet stores 24:00
-        value = value - datetime(1899, 12, 31)
+    if isinstance(value, str | bool):
+        return str(value)
+    if isinstance(value, int | float):
+        return Stored(int(value) if abs(value) < 1e17 and not value % 1 else value)
+    if isinstance(value, date) and value.year <= 1900 and value.month == value.day == 1:  # how 24:00 is stored
+        value = datetime.fromisoformat(value.isoformat()) - datetime(1899, 12, 31)
     if isinstance(value, time):
         value = datetime.combine(datetime.min, value) - datetime.min
     if isinstance(value, timedelta):

@@ -15,6 +15,12 @@ WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 REAL = re.compile(r"[-+]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?|\.inf)|\.nan")
 
+LISTED_NUMBER = re.compile(r"[\[,]\s*[-+.\d]|\n *- +[-+.\d]")
+TOO_MANY = (
+    f"the file passes the limit of {limits.MAX_YAML_VALUES:,} values, with aliases written out. "
+    "Put long lists in a series file."
+)
+
 
 @dataclass
 class Document:
@@ -35,6 +41,9 @@ def parse_yaml(text: str, name: str) -> Document:
     if pasted := re.search(r"^[^#\n]*[:,]\xa0|^ *\xa0", text, re.MULTILINE):
         line = text.count("\n", 0, pasted.start()) + 1
         raise InputError(f"{name}, line {line}: this has a no-break space, as pasted text may. Type a plain space.")
+    # The parser takes 20 s for a million values, so those that are plain numbers are counted first.
+    if len(text) > limits.MAX_YAML_VALUES and len(LISTED_NUMBER.findall(text)) >= limits.MAX_YAML_VALUES:
+        raise InputError(f"{name}: {TOO_MANY}")
     builder = _Builder(Document(name), YAML(typ="safe", pure=True).parse(text))
     try:
         return builder.build()
@@ -73,8 +82,7 @@ class _Builder:
         if depth > limits.MAX_YAML_DEPTH:
             raise self._fault(event, f"this is nested deeper than the limit of {limits.MAX_YAML_DEPTH} levels.")
         if self.count > limits.MAX_YAML_VALUES:
-            limit = f"{limits.MAX_YAML_VALUES:,} values, with aliases written out"
-            raise self._fault(event, f"the file passes the limit of {limit}. Put long lists in a series file.")
+            raise self._fault(event, TOO_MANY)
 
     def _node(self, event: Any, key: tuple[str, ...]) -> Any:
         if isinstance(event, events.AliasEvent):

@@ -13,6 +13,7 @@ from multicarrier.errors import InputError, suggest
 from multicarrier.model.account import KINDS, Account, full_label, split_label
 from multicarrier.model.component import Part
 from multicarrier.model.schema import Column, FieldError, Key, Measure, Yearly, brief
+from multicarrier.model.series.values import column_in
 from multicarrier.model.size import Sized
 from multicarrier.model.storage import Storage
 from multicarrier.model.time import Axis
@@ -94,11 +95,13 @@ class Resolver:
         return measure.unit(flow_unit, activity_unit or flow_unit, self.currency)
 
     def _value(self, wanted: Wanted, value: Any, measure: Measure, carrier: str, key: Key) -> Any:
-        def in_model_unit(amount: Any, unit: str | None, origin: str) -> Any:
+        def in_model_unit(amount: Any, unit: str | None, origin: str, is_column: bool = False) -> Any:
             if unit is None:
                 return amount
             target = wanted(measure, carrier, key, unit)
             try:
+                if is_column:
+                    return column_in(amount, unit, target, self.axis.hours, origin)
                 return convert(amount, unit, target, origin)
             except InputError as error:
                 raise FieldError(key, str(error)) from None
@@ -114,9 +117,11 @@ class Resolver:
         if isinstance(value, Column):
             origin, (times, times_unit) = f"column '{value.column}'", quantity(value.times)
             values, unit = self._column(value, key)
+            has_unit = unit is not None
             if times_unit is not None:
-                unit = times_unit if unit is None else f"({unit}) ({times_unit})"
-            value = in_model_unit(values * times, unit, origin) + in_model_unit(*quantity(value.plus), "plus")
+                unit = times_unit if unit is None else f"({times_unit}) {unit}"
+            plus = in_model_unit(*quantity(value.plus), "plus")
+            value = in_model_unit(values * times, unit, origin, has_unit) + plus
         elif isinstance(value, str):
             amount, unit = quantity(value, measure.varies)
             if measure.yearly and (match := PER_YEAR.fullmatch(unit or "")):

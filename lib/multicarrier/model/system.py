@@ -16,6 +16,7 @@ from multicarrier.model.exchange import Export, Import, Load
 from multicarrier.model.network import Network
 from multicarrier.model.resolve import Resolver
 from multicarrier.model.schema import Column, FieldError, Key, Measured, Name, Schema, Unit, brief, number
+from multicarrier.model.series.frames import understood
 from multicarrier.model.storage import Storage
 from multicarrier.model.tank import Tank
 from multicarrier.model.time import Axis, Time, make_axis
@@ -118,7 +119,8 @@ class System(Layout):
             for value, measure, _, place in measured
             if measure.varies and isinstance(value, tuple)
         }
-        axis, series = make_axis(self.time, self.series, lengths)
+        series, time = (None, self.time) if self.series is None else understood(self.series, self.columns(), self.time)
+        axis, series = make_axis(time, series, lengths)
         ports = sum(len({entry[2] for entry in measured} - {""}) for key, measured in entries if key[0] != "accounts")
         ports += sum(len(network.ports) - 1 for network in networks.values())
         if axis.steps * ports > limits.MAX_FLOW_VALUES:

@@ -158,7 +158,7 @@ def make_axis(time: Time, series: pd.DataFrame | None, lengths: dict[Key, int]) 
         series = series.set_axis(_in_zone(series.index, time.timezone, ("series",)))
         step = _step_of(series.index, time.step)
         if time.start is not None:
-            series = series.iloc[_position(series.index, time.start) :]
+            series = series.iloc[position(series.index, time.start) :]
         index = series.index[: time.steps]
     if series is not None:
         if time.steps is not None and time.steps > len(series):
@@ -214,7 +214,7 @@ def _step_of(index: pd.DatetimeIndex, stated: pd.Timedelta | None) -> pd.Timedel
     return step
 
 
-def _position(index: pd.DatetimeIndex, start: pd.Timestamp) -> int:
+def position(index: pd.DatetimeIndex, start: pd.Timestamp) -> int:
     if start.tz is None or index.tz is None:
         matches = np.flatnonzero(index.tz_localize(None) == start.tz_localize(None))
     else:

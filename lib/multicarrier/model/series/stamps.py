@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from multicarrier.errors import InputError
-from multicarrier.io.numbers import shapes
 
 DAY = 86_400
 NO_OFFSET = -DAY
 NOMINAL_DAY = date(2001, 1, 1)  # for times of day without a date: a Monday, far from any clock change
+NO_YEAR = 1696  # stands in for a year that is left out: a leap year, before any that is accepted
+FIRST_DAY = (date(1700, 1, 1) - date(1970, 1, 1)).days
 
 # English, German, French, Italian, Spanish and Dutch, without accents. A name may be cut to three letters or more.
 MONTHS = (
@@ -37,18 +38,28 @@ CLOCK_START = re.compile(r"\d\d?(?:[:h]\d\d|\s?[AaPp]\.?[Mm]\b)|(?<=\d )\d\d?\.\
 CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[:h.](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
     r"\s*(?:(?P<half>[ap])\.?m\.?|uhr|h)?"
-    r"(?:\s*(?:-|–|to|bis)\s+.*\d:\d\d.*)?"  # the end of an interval
     rf"\s*\(?(?P<zone>{'|'.join(ZONES)})?\s*(?:(?P<sign>[-+−])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?\)?",
     re.IGNORECASE,
 )
+UNTIL = re.compile(r"\s*(?:(?:-|–|to|bis)\s+.*\d:\d\d|/\d{4}-|/P)")  # starts the end of an interval
 ANY_DIGIT = str.maketrans("123456789", "000000000")
 COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[T:_ ]?(\d\d)(\d\d)?(\d\d)?(Z|[-+][\d:]+)?)?")
 
 Where = Callable[[int], str]
 
 
-def parse_stamps(cells: Sequence[str], where: Where, dayfirst: bool | None) -> tuple[np.ndarray, np.ndarray | None]:
-    """Return each cell's wall-clock time in seconds since 1970, and its UTC offset in seconds if the cells have one."""
+def shapes(cells: Sequence[str], digits: dict[int, int]) -> list[str]:
+    """Return the cells with their digits made alike. A long column has few shapes, so each is judged only once."""
+    return "\0".join(cells).translate(digits).split("\0")
+
+
+def parse_stamps(
+    cells: Sequence[str], where: Where, dayfirst: bool | None, year: int | None = None, zoned: bool = False
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return each cell's wall-clock time in seconds since 1970, and its UTC offset in seconds if the cells have one.
+
+    The dates are moved to `year` if it is given. If the cells are `zoned` by other means, some may have `NO_OFFSET`.
+    """
     if COMPACT.fullmatch(cells[0].strip()):
         cells = [_expand(cell) for cell in cells]
     forms = shapes(cells, ANY_DIGIT)
@@ -63,8 +74,10 @@ def parse_stamps(cells: Sequence[str], where: Where, dayfirst: bool | None) -> t
             return InputError(f"{where(row)}: the time stamp is empty. Fill it in, or remove the row.")
         return InputError(f"{where(row)}: '{cells[row].strip():.60}' {reason}")
 
-    intervals = _are_intervals(clocks)
-    times = [_clock(re.split("[-–]", text)[0] if intervals else text) for text in clocks]
+    until = re.compile("[-–]") if _are_intervals(clocks) else UNTIL
+    starts = [until.split(text[:100], 1)[0] for text in clocks]
+    time_of = {text: _clock(text) for text in set(starts)}
+    times = [time_of[text] for text in starts]
     if None in times:
         raise refuse(int((clock_of == times.index(None)).argmax()), "has no valid time of day. Write it as 13:30.")
     seconds, offsets = np.array(times, dtype=np.int64)[clock_of].T
@@ -72,12 +85,40 @@ def parse_stamps(cells: Sequence[str], where: Where, dayfirst: bool | None) -> t
         days = _days_of_clocks(seconds)
     else:
         several_a_day = len(cells) > len(dates)
-        days = _days(dates, dayfirst, several_a_day, lambda n, why: refuse(int((date_of == n).argmax()), why))[date_of]
+        days = _days(dates, dayfirst, several_a_day, lambda n, why: refuse(int((date_of == n).argmax()), why))
+        if year is not None or (days < FIRST_DAY).all():
+            days = _in_year(days, year, lambda n, why: refuse(int((date_of == n).argmax()), why))
+        elif (days < FIRST_DAY).any():
+            raise refuse(int((days < FIRST_DAY)[date_of].argmax()), "has no year, but other rows have one. Add it.")
+        days = days[date_of]
 
     bare = offsets == NO_OFFSET
-    if bare.any() and not bare.all():
+    if bare.any() and not bare.all() and not zoned:
         raise refuse(int(bare.argmax()), "has no UTC offset, but other rows have one. Give one in all rows or in none.")
     return days * DAY + seconds, None if bare.all() else offsets
+
+
+def is_typical_year(wall: np.ndarray) -> bool:
+    """Whether each month follows on from the one before it, but in another year."""
+    months = wall.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
+    moves = np.diff(months)
+    leaps = np.flatnonzero(abs(moves) > 1)
+    if not len(leaps) or len(set(months.tolist())) > 13 or not (moves[leaps] % 12 <= 1).all():
+        return False
+    before, after = (pd.DatetimeIndex(wall[rows].astype("datetime64[s]")) for rows in (leaps, leaps + 1))
+    is_next = np.where(moves[leaps] % 12, before.day >= 28, (before.day == 1) & (after.time > before.time))
+    return bool((is_next & (after.day == 1)).all()) and len(set(months % 12)) > 1
+
+
+def _in_year(days: np.ndarray, year: int | None, refuse: Callable[[int, str], InputError]) -> np.ndarray:
+    """Keep each day's month and day, and begin in `year`: by default the nominal year, or the leap year before it."""
+    dates = pd.DatetimeIndex(days.astype("datetime64[D]"))
+    first = year or NOMINAL_DAY.year - ((dates.month == 2) & (dates.day == 29)).any()
+    years = first + np.cumsum(np.diff(dates.month, prepend=dates.month[0]) == -11)
+    moved = np.array(list(map(_day_number, years, dates.month, dates.day)))
+    if np.isnan(moved).any():
+        raise refuse(int(np.isnan(moved).argmax()), f"has no day in {first}. Give a leap year in the setting `year`.")
+    return moved.astype(np.int64)
 
 
 def _expand(cell: str) -> str:
@@ -160,6 +201,11 @@ def _date(text: str, dayfirst: bool | None) -> tuple[float, float]:
     if len(numbers) == 2 and (month := _month(text)):
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
         return (_day_number(_year(year), month, int(day)),) * 2
+    if len(numbers) == 1 and len(numbers[0]) <= 2 and (month := _month(text)):
+        return (_day_number(NO_YEAR, month, int(numbers[0])),) * 2
+    if re.fullmatch(r"\s*(\d\d?[/-]\d\d?|\d\d?\.\d\d?\.)\s*", text):
+        first, second = map(int, numbers)
+        return _day_number(NO_YEAR, second, first), np.nan if "." in text else _day_number(NO_YEAR, first, second)
     if len(numbers) != 3:
         return np.nan, np.nan
     first, second, third = map(int, numbers)
@@ -189,6 +235,6 @@ def _year(digits: str) -> int:
 
 def _day_number(year: int, month: int, day: int) -> float:
     try:
-        return (date(year, month, day) - date(1970, 1, 1)).days if 1700 <= year <= 2250 else np.nan
+        return (date(year, month, day) - date(1970, 1, 1)).days if 1700 <= year <= 2250 or year == NO_YEAR else np.nan
     except (ValueError, OverflowError):
         return np.nan
