@@ -143,7 +143,53 @@ rule run_tour:
         JOB
 
 
-CLAIMS = [f"{FIGURES}/{study}/claims.csv" for study in PLAN.studies]
+def ensemble_parts(study):
+    return [f"{RESULTS}/ensembles/{study}_{part}.csv" for part in range(len(PLAN.ensemble_jobs(study)))]
+
+
+rule ensemble:
+    input:
+        RAW,
+        "data/ensembles/{study}.csv",
+        lambda wildcards: PLAN.study_inputs(wildcards.study),
+    output:
+        f"{RESULTS}/ensembles/{{study}}_{{part,[0-9]+}}.csv",
+    log:
+        f"{RESULTS}/logs/ensemble_{{study}}_{{part}}.log",
+    params:
+        task="ensemble",
+        arguments=lambda wildcards, output: json.dumps(
+            [wildcards.study, PLAN.ensemble_jobs(wildcards.study)[int(wildcards.part)], output[0]]
+        ),
+        contents=lambda wildcards: PLAN.contents(wildcards.study, own=False),
+    resources:
+        mem_mb=2000,
+        runtime=30,
+    shell:
+        JOB
+
+
+rule score:
+    localrule: True
+    input:
+        claims=f"{FIGURES}/{{study}}/claims.csv",
+        parts=lambda wildcards: ensemble_parts(wildcards.study),
+    output:
+        f"{RESULTS}/scores/{{study}}.csv",
+        f"{FIGURES}/ensembles/{{study}}.csv",
+        f"{FIGURES}/ensembles/{{study}}.png",
+    log:
+        f"{RESULTS}/logs/score_{{study}}.log",
+    params:
+        task="score_study",
+        arguments=lambda wildcards, output: json.dumps(
+            [f"{FIGURES}/{wildcards.study}/claims.csv", ensemble_parts(wildcards.study), *output]
+        ),
+    shell:
+        JOB
+
+
+CLAIMS = [f"{RESULTS}/scores/{study}.csv" for study in PLAN.studies]
 NOTEBOOKS = [f"{RESULTS}/notebooks/{name}.ipynb" for name in [*PLAN.notebooks, "tour"]]
 
 
@@ -168,6 +214,7 @@ rule build_site:
     input:
         [f"{FIGURES}/{name}/{file}" for name, notebook in PLAN.notebooks.items() for file in notebook.files],
         f"{FIGURES}/scorecard.csv",
+        [f"{FIGURES}/ensembles/{study}.png" for study in PLAN.studies],
         sorted(Path("docs").rglob("*.md")),
         PLAN.site_inputs(),
         NOTEBOOKS,

@@ -57,6 +57,14 @@ def test_the_wind_farm_yields_its_energy_within_its_rating():
     assert power.corr(datasets.site_weather(DATA)["wind_speed"]) > 0.8
 
 
+@pytest.mark.parametrize("months", [(12, 1, 2), (6, 7, 8)])
+def test_the_wind_farm_keeps_time_with_the_weather(months):
+    power, speed = datasets.wind_farm_power(DATA), datasets.site_weather(DATA)["wind_speed"]
+    season = power[power.index.month.isin(months)]
+    fits = {lag: season.corr(speed.shift(-lag)) for lag in range(-3, 4)}
+    assert max(fits, key=fits.get) in (0, 1)  # an hour's mean lies between two instants
+
+
 def test_wind_cleaning_worked_by_hand(tmp_path):
     hours = {
         "2015-03-29T01:{}0:00+01:00": [("A", 100), ("B", 300)],
@@ -64,11 +72,12 @@ def test_wind_cleaning_worked_by_hand(tmp_path):
         "2015-03-29T04:{}0:00+02:00": [("A", 100), ("B", "")],  # silent: 2 × 100
         "2015-03-29T06:{}0:00+02:00": [("A", 400), ("B", 500)],  # after a missing hour: 300, 400, ... 800
         "2015-03-29T07:{}0:00+02:00": [("A", -2), ("B", -1)],
+        "2015-03-29T08:{}0:00+02:00": [("A", 1), ("B", 1)],  # past the calendar's end
     }
     rows = [f"{name},{stamp.format(n)},{kw}" for stamp, pairs in hours.items() for n in range(6) for name, kw in pairs]
     data = fake_extract(tmp_path, "la_haute_borne_power.csv.gz", ["Wind_turbine_name,Date_time,P_avg", *rows])
     power = datasets.wind_farm_power(data)
-    assert power.tolist() == pytest.approx([400, 200, 200, 550, 900, 0])
+    assert power.tolist() == pytest.approx([400, 400, 300, 200, 200, 550, 900, 0])
     assert power.index[0] == pd.Timestamp("2015-03-29 00:00Z")
 
 

@@ -23,14 +23,15 @@ def wind_farm_power(data: Path) -> pd.Series:
     """Return the hourly power of the four turbines at La Haute Borne in kW, for 2014 and 2015 in UTC."""
     rows = _read(data, "la_haute_borne_power.csv.gz", dtype={"Wind_turbine_name": "category", "Date_time": "category"})
     stamps = rows["Date_time"].cat
-    # Slicing off the offset is several times quicker than parsing stamps whose offsets differ.
-    local = pd.to_datetime(stamps.categories.str[:19], format="ISO8601", utc=True)
-    utc = local - pd.to_timedelta(stamps.categories.str[19:22].astype(int), unit="h")
-    # Rows that are doubled in spring are averaged, and a silent turbine counts as the mean of the others.
+    # The digits are UTC all year, and the offsets are false: docs/data.md has the evidence.
+    utc = pd.to_datetime(stamps.categories.str[:19], format="ISO8601", utc=True)
+    # Two hours that share their stamps in spring are averaged, and a silent turbine counts as the mean of the others.
     turbines = rows["P_avg"].groupby([utc[stamps.codes], rows["Wind_turbine_name"]], observed=True).mean().unstack()
     farm = (turbines.mean(axis=1) * turbines.shape[1]).asfreq("10min").interpolate()
     # A farm at rest draws a little power, which is not supply.
-    return _stamped(farm.resample("h").mean().clip(lower=0).rename("wind_power"), "h")
+    hourly = farm.resample("h").mean().clip(lower=0).rename("wind_power")
+    # The record starts and ends an hour after the calendar does, so its first hour stands for the one before too.
+    return _stamped(hourly.reindex(hourly.index - pd.Timedelta(hours=1), method="bfill"), "h")
 
 
 def site_weather(data: Path) -> pd.DataFrame:

@@ -15,10 +15,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import openpyxl
-from tqdm import tqdm
 
 from multicarrier.errors import InputError
 from multicarrier.io.output import atomic
+from multicarrier.progress import progress
 
 LOAD_PROFILES = (
     *("H0-A", "H0-B", "H0-C", "H0-G", "H0-L"),
@@ -31,7 +31,7 @@ def refresh(data: Path) -> None:
     """Download each registered wheel with pip, check its hash, and write its extracts again."""
     sources = register(data)
     with TemporaryDirectory() as folder:
-        for package in tqdm(dict.fromkeys(source["wheel"] for source in sources), unit="wheel", disable=None):
+        for package in progress(dict.fromkeys(source["wheel"] for source in sources), unit="wheel"):
             wheel = _download(package, Path(folder) / package)
             for source in sources:
                 if source["wheel"] == package:

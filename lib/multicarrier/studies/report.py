@@ -15,16 +15,22 @@ from multicarrier.io.output import atomic, write_table
 from multicarrier.plot.theme import use_theme
 
 DIGITS = 6
+COLUMNS = ["study", "claim", "unit", "published", "reproduced", "tolerance", "basis", "verdict", "note", "method"]
 NOT_COMPUTED = "This run is not the paper's case, so the number has no counterpart in it."
 
 
 @dataclass(frozen=True)
 class Claim:
-    """Our value for one published number. `note` gives the cause if the two differ."""
+    """Our value for one published number. `note` gives the cause if the two differ.
+
+    A row is `implied` if it follows from printed inputs or other rows, or cannot tell its case from a neighbouring
+    one. `method` says whose algorithm gave the value.
+    """
 
     reproduced: float
-    basis: Literal["exact", "calibrated", "predicted"] = "predicted"
+    basis: Literal["exact", "calibrated", "predicted", "implied"] = "predicted"
     note: str = ""
+    method: Literal["paper", "ours"] = "ours"
 
 
 class Report:
@@ -76,7 +82,8 @@ def same_series(given: pd.DataFrame, reference: pd.DataFrame) -> bool:
 
 def score(study: str, published: pd.DataFrame, claims: Mapping[str, Claim]) -> pd.DataFrame:
     """Set each claim beside its published value and compute the verdict."""
-    if unmatched := set(published["claim"]) ^ set(claims):
+    # A folder written by an earlier release lists fewer claims than are computed now.
+    if unmatched := set(published["claim"]) - set(claims):
         raise InputError(f"{study}: these claims are not both published and computed: {', '.join(sorted(unmatched))}.")
     ours = [claims[name] for name in published["claim"]]
     card = published.assign(study=study, reproduced=[float(claim.reproduced) for claim in ours])
@@ -84,4 +91,5 @@ def score(study: str, published: pd.DataFrame, claims: Mapping[str, Claim]) -> p
     within = (card["reproduced"] - card["published"]).abs() <= card["tolerance"]
     card["verdict"] = within.map({True: "reproduced", False: "differs"})
     card["note"] = [NOT_COMPUTED if math.isnan(claim.reproduced) else claim.note for claim in ours]
-    return card[["study", "claim", "unit", "published", "reproduced", "tolerance", "basis", "verdict", "note"]]
+    card["method"] = [claim.method for claim in ours]
+    return card[COLUMNS]

@@ -11,7 +11,7 @@ from multicarrier.errors import MulticarrierError
 from multicarrier.io.output import write_table
 from multicarrier.progress import QUIET
 from multicarrier.workflow.notebook import execute
-from multicarrier.workflow.scorecard import join_claims
+from multicarrier.workflow.scorecard import ensemble, join_claims, score_study
 
 
 def clean_inputs(study: str, output: str) -> None:
@@ -28,7 +28,7 @@ def build_site(folder: str, run: str, figures: str, notebooks: list[str]) -> Non
 
 
 TASKS: dict[str, Callable[..., None]] = {
-    task.__name__: task for task in (clean_inputs, execute, join_claims, build_site)
+    task.__name__: task for task in (clean_inputs, execute, ensemble, score_study, join_claims, build_site)
 }
 
 if __name__ == "__main__":

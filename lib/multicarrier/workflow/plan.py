@@ -11,10 +11,12 @@ from typing import Any
 from multicarrier.errors import InputError, suggest
 from multicarrier.io.reading import Reading
 from multicarrier.io.yaml_text import plain_value
+from multicarrier.studies.ensemble import read_members
 from multicarrier.workflow.notebook import Notebook
 
 LIBRARY = Path(__file__).parents[1]
 SET_BY_WORKFLOW = ("data", "output")
+MEMBERS_A_JOB = 5
 ON_OWN_FILES = {"paper": "own", "quick": "own-quick"}
 KINDS: dict[Any, str] = {bool: "true or false", Real: "a number", str: "text", list | tuple: "a list", Mapping: "keys"}
 
@@ -34,9 +36,12 @@ class Plan:
             name: Notebook.read(root / f"notebooks/{name}.ipynb", claims=name in self.studies)
             for name in [*self.studies, *sorted(cases - {*self.studies})]
         }
-        for key in config.keys() - {"run", *self.notebooks}:
-            raise InputError(f"config: unknown key '{key}'. {suggest(key, ['run', *self.notebooks])}")
+        for key in config.keys() - {"run", "members", *self.notebooks}:
+            raise InputError(f"config: unknown key '{key}'. {suggest(key, ['run', 'members', *self.notebooks])}")
         self._settings = {study: self._checked(study, config.get(study) or {}) for study in self.notebooks}
+        self._members = _typed(config.get("members"))
+        if self._members is not None and (type(self._members) is not int or self._members < 0):
+            raise InputError(f"config: members: expected a count, or null for all, not {self._members!r}.")
 
         name = str(config.get("run", "paper"))
         if not re.fullmatch(r"\w[\w-]*", name):
@@ -90,6 +95,13 @@ class Plan:
     def own_files(self, study: str) -> dict[str, str]:
         return {name: file for name, file in self.settings(study).items() if file and self._takes_file(study, name)}
 
+    def ensemble_jobs(self, study: str) -> list[list[str]]:
+        """Share out a study's members among jobs. A study on the user's own files has no stand-ins to swap."""
+        if self.own_files(study) or not (self.root / f"data/ensembles/{study}.csv").is_file():
+            return []
+        names = list(read_members(self.root / "data", study).index[: self._members])
+        return [names[first : first + MEMBERS_A_JOB] for first in range(0, len(names), MEMBERS_A_JOB)]
+
     def series_of(self, study: str) -> str:
         return self.own_files(study).get("series", f"{self.results}/inputs/{study}.csv")
 
@@ -128,7 +140,7 @@ class Plan:
 
 
 def nameable(files: Iterable[str]) -> list[str]:
-    """List the files that can be a rule's inputs. Snakemake reads braces as wildcards, so `contents` tracks the rest."""
+    """List the files that can be a rule's inputs. Braces would be wildcards, so `contents` tracks the rest."""
     return sorted(file for file in files if "{" not in file and "}" not in file)
 
 

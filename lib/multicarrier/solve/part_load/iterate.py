@@ -111,7 +111,7 @@ class _Track:
         self.solution, self.passes, updated = solution, self.passes + 1, []
         for unit, fallback in zip(piece.units, self.rated if reset_idle else self.ratios[-1], strict=True):
             running = solution.x[unit.load] > IDLE
-            if not unit.bend.committed:
+            if not unit.bend.committed and any(curve.share(0.0) > 0 for curve in unit.bend.curves):
                 solution.x[unit.on] = running
             load = np.maximum(unit.working_load(solution.x), IDLE)
             updated.append(np.where(running, unit.on_curves(solution.x) / load, fallback))
