@@ -31,6 +31,8 @@ ROWS = {
     "hydrogen_made_hub1": ("renewable", "return", "raw_hydrogen"),
     "electricity_returned_hub1": ("renewable", "return", "electricity"),
     "mid_heat_exported_hub3": ("industrial", "export", "mid_heat"),
+    "mid_heat_exported_hub1": ("renewable", "export", "mid_heat"),
+    "mid_heat_exported_hub2": ("residential", "export", "mid_heat"),
 }
 PREDICTED = "electricity_returned_hub1"  # the only row from which no input was worked out
 
@@ -65,6 +67,8 @@ NOTES = {
         "The published value is about twice what the paper's own electrolyser and compressor use for its hydrogen, "
         "so no schedule can match both rows. The cause is unknown."
     ),
+    "mid_heat_exported_hub1": "",
+    "mid_heat_exported_hub2": "",
     "mid_heat_exported_hub3": f"Rejecting heat is free in every hub, so where it happens is partly a tie. {INDUSTRY}",
 }
 

@@ -8,7 +8,6 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import xarray as xr
-from tqdm import tqdm
 
 from multicarrier.errors import Infeasible, InputError
 from multicarrier.model.exchange import Export, Import, Load
@@ -16,6 +15,7 @@ from multicarrier.model.horizon import Horizon
 from multicarrier.model.storage import Storage
 from multicarrier.model.system import System
 from multicarrier.model.units import times_hours
+from multicarrier.progress import progress
 from multicarrier.solve.assemble import assemble
 from multicarrier.solve.compiled import Compiled
 from multicarrier.solve.dispatch import solve
@@ -115,7 +115,7 @@ def network_worth(system: System, backup_prices: Mapping[str, float]) -> pd.Data
     system = with_backup(system, backup_prices)
     base = solve(system, tie_break=True)
     cost, rows = float(base["total_cost"]), {}
-    for name, network in tqdm(system.networks.items(), "networks", disable=None, leave=False):
+    for name, network in progress(system.networks.items(), "networks"):
         key = f"networks.{name}"
         without = solve(system.replace({key: None}))
         lossless = solve(system.replace({f"{key}.loss": 0}))
@@ -136,28 +136,26 @@ def capacity_prices(data: str | Path, interest: float, hours: float) -> pd.DataF
     if not isinstance(interest, int | float) or not 0 <= interest <= 1:
         raise InputError(f"interest is a share a year, from 0 to 1, not {interest!r}.")
     table = pd.read_csv(case_folder(data) / "investment.csv", index_col="component")
-    # annuity = i / (1 − (1 + i)^−life)
-    annuity = interest / (1 - (1 + interest) ** -table["life"]) if interest else 1 / table["life"]
-    return table.assign(price=table["cost"] * annuity * hours / YEAR)
+    units = (Import(carrier=row.carrier, capacity_price=row.cost, lifetime=row.life) for row in table.itertuples())
+    return table.assign(price=table["cost"] * [unit.paid_share(interest, hours / YEAR) for unit in units])
 
 
 def sizing(system: System, data: str | Path, interest: float) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Choose sizes and schedule together. Return the given and the optimised sizes, and the costs of both."""
     axis, components = system.resolved.axis, system.resolved.components
     table = capacity_prices(data, interest, axis.steps * axis.hours).loc[lambda table: table.index.isin(components)]
-    changes: dict[str, Any] = {}
+    changes: dict[str, Any] = {"interest": interest}
     given = {}
-    for label, carrier, price in table[["carrier", "price"]].itertuples():
+    for label, carrier, cost, life in table[["carrier", "cost", "life"]].itertuples():
         part = components[label]
         if isinstance(part, Storage):
-            given[label] = part.capacity
-            changes |= {f"hubs.{label}.capacity": None, f"hubs.{label}.capacity_price": price}
+            given[label], free = part.capacity, {"capacity": None, "capacity_price": cost}
         else:
-            given[label] = vars(part)["max"].get(carrier, np.nan)
-            changes |= {f"hubs.{label}.max": None, f"hubs.{label}.capacity_price": {carrier: price}}
+            given[label], free = vars(part)["max"].get(carrier, np.nan), {"max": None, "capacity_price": {carrier: cost}}
+        changes |= {f"hubs.{label}.{field}": value for field, value in (free | {"lifetime": life}).items()}
     sized = solve(system.replace(changes), tie_break=True)
     sizes = pd.DataFrame({"given": given, "optimised": sized["capacity"].to_pandas()}).loc[table.index]
-    capital = table["price"] @ sizes
+    capital = pd.Series({"given": table["price"] @ sizes["given"], "optimised": float(sized["investment"].sum())})
     total = [float(solve(system)["total_cost"]) + capital["given"], float(sized["total_cost"])]
     costs = pd.DataFrame({"operation": total - capital, "capital": capital, "total": total}).rename_axis("cost [EUR]")
     return table[["carrier", "unit", "cost", "life"]].join(_rounded(sizes)), _rounded(costs)
@@ -179,7 +177,7 @@ def restrictions(
         "hubs.residential.boiler.start_price": start_price,
     }
     results: dict[str, xr.Dataset | None] = {}
-    for name, changes in tqdm(cases.items(), "ramps and starts", disable=None, leave=False):
+    for name, changes in progress(cases.items(), "ramps and starts"):
         try:
             results[name] = solve(system.replace(changes), gap=gap, tie_break=True)
         except Infeasible:
