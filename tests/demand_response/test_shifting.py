@@ -2,6 +2,7 @@
 
 from itertools import product
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -80,6 +81,13 @@ def test_a_price_on_the_peak_flattens_the_load(peak_price, peak):
     """Leaving the last hour costs the first home 10 and the second 20. Each lowers the peak by 10 kW."""
     system = site(cheap=mc.Import(carrier="heat", price=[9, 3, 2, 1]))
     assert shift_by_milp(lower_level(system, peak_price=peak_price)).load.max() == pytest.approx(peak)
+
+
+def test_many_consumers_reach_nearly_the_least_peak_without_a_search_over_integers(monkeypatch):
+    sizes = np.random.default_rng(0).uniform(1, 2, 40)
+    lower = lower_level(site(), anticipations(np.outer(sizes, [0, 0, 0, 1]), 2), peak_price=100)
+    monkeypatch.setattr(cp.Problem, "solve", lambda *_, **__: pytest.fail("this search is the slow part"))
+    assert shift_by_milp(lower).load.max() < sizes.sum() / 3 + 2
 
 
 def test_a_sized_store_pays_its_price_in_any_units():

@@ -76,7 +76,8 @@ def _best_on_linear_model(
     choice, promised = shares.value.argmax(axis=1), relaxed.objective.value
     split = np.flatnonzero(shares.value.max(axis=1) < 1 - 1e-6)
     # With quadratic costs or part-load curves, or if HiGHS finds nothing, the largest share decides.
-    if len(split) and solver == "HIGHS" and not bends:
+    # So it does for many consumers under a price on the peak, where a search is slow and gains next to nothing.
+    if len(split) and solver == "HIGHS" and not bends and not (lower.peak_price and point.size > FEW):
         free = split if point.size > FEW else np.arange(point.size)
         chosen = cp.Variable((len(free), lower.load.count), boolean=True)
         problem = model.problem(chosen, free, choice)
