@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from harness import DATA, Row, best_time
 
+import multicarrier as mc
 from multicarrier.solve.shifting import shift_by_genetic_algorithm, shift_by_milp
 from multicarrier.studies import datasets
 from multicarrier.studies.demand_response.cases import Study
@@ -40,6 +41,7 @@ def measure() -> list[Row]:
     middle = time.process_time()
     genetic = shift_by_genetic_algorithm(study.lower_level(30), GENERATIONS, POPULATION)
     milp_time, genetic_time = middle - start, time.process_time() - middle
+    whole = best_time(lambda: mc.solve(study.model), repeats=1)
     return [
         Row("One simulated day, 58 buildings", 1000 * small, "ms", at_most=20),
         Row("Its largest error against steps of 5 s", 100 * error, "% of peak", at_most=1),
@@ -48,4 +50,5 @@ def measure() -> list[Row]:
         Row("MILP", milp_time, "s"),
         Row("MILP's time against the genetic algorithm's", milp_time / genetic_time, "times", at_most=0.1),
         Row("MILP's simulated cost less the genetic algorithm's", milp.cost - genetic.cost, "EUR/year", at_most=0),
+        Row("The model file, with its shifts, through mc.solve", whole, "s"),
     ]

@@ -1,5 +1,6 @@
 """The study's inputs, its bound, and a user's own files."""
 
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,17 +8,20 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import multicarrier as mc
+from multicarrier.cli import main
 from multicarrier.io.output import write_table
 from multicarrier.plot.network_map import network_map, tree_layout
 from multicarrier.studies import datasets
 from multicarrier.studies.demand_response import beyond, bound, figures
-from multicarrier.studies.demand_response.cases import Study, cost, paper_variables, solve_cases, unmet
+from multicarrier.studies.demand_response.cases import Study, cost, paper_variables, solve_cases, store_size, unmet
 from multicarrier.studies.demand_response.claims import claims
 from multicarrier.studies.demand_response.district import load_district, whole_days
 from multicarrier.studies.demand_response.inputs import reference_series
 from multicarrier.studies.demand_response.layout import synthetic_district
+from multicarrier.studies.demand_response.model import case_folder, with_shift
 
 DATA = Path(__file__).parents[2] / "data"
 
@@ -41,6 +45,79 @@ def test_the_committed_tables_are_the_seeded_layout(district):
     pipes, buildings = synthetic_district(datasets.pipe_catalogue(DATA))
     pd.testing.assert_frame_equal(district.pipes[pipes.columns], pipes, check_dtype=False)
     pd.testing.assert_frame_equal(district.buildings[buildings.columns], buildings, check_dtype=False)
+
+
+def test_the_model_file_s_series_is_the_district_s_typical_days(study):
+    """To renew it: write_table(study.model_series(), "data/cases/demand_response/series.csv")."""
+    committed = pd.read_csv(case_folder(DATA) / "series.csv")
+    pd.testing.assert_frame_equal(committed, study.model_series(), check_dtype=False, atol=0.011, rtol=0)
+
+
+def test_the_model_file_without_shifts_gives_case_2(study):
+    """It knows each building's demand only by the quarter-hour, and is simulated in steps twice as long."""
+    whole, own = mc.solve(with_shift(study.model, 0)), mc.solve(study.system)
+    assert cost(whole) == pytest.approx(cost(own), rel=1e-4)
+    assert store_size(whole) == pytest.approx(store_size(own), rel=0.01)
+
+
+def test_the_command_solves_the_model_file_as_it_stands(study, tmp_path):
+    assert main(["solve", str(case_folder(DATA) / "model.yaml"), "--output", str(tmp_path / "result.nc")]) == 0
+    shifted, unshifted = xr.load_dataset(tmp_path / "result.nc"), mc.solve(study.system)
+    assert shifted["shift"].shape == (4, 58)
+    assert float(shifted["shift"].max()) == pytest.approx(0.5)
+    assert cost(shifted) < cost(unshifted) - 100
+    assert store_size(shifted) < store_size(unshifted) - 100
+
+
+@pytest.fixture
+def copied(tmp_path):
+    (tmp_path / "raw").symlink_to(DATA / "raw")
+    return shutil.copytree(case_folder(DATA), case_folder(tmp_path))
+
+
+def test_the_study_follows_the_model_file(copied, tmp_path):
+    text = (copied / "model.yaml").read_text("utf-8")
+    for old, new in {
+        "[85, 85]": "[90, 90]",
+        "ature: 55": "ature: {B2: 50}",
+        "ature: 10": "ature: 4",
+        "0.02}": "0.03}",
+    }.items():
+        text = text.replace(old, new)
+    (copied / "model.yaml").write_text(text, "utf-8")
+    district = load_district(tmp_path)
+    assert (district.conditions.supply, district.conditions.ground) == (90, 4)
+    assert district.network.return_temperature[:3].tolist() == [35, 50, 35]
+    assert Study(tmp_path, district).system.resolved.components["plant.gas"].price == 0.03
+    assert load_district(tmp_path, supply=80.0).conditions.supply == 80
+    with pytest.raises(mc.InputError, match="supply temperature must be a number"):
+        load_district(tmp_path, supply="hot")
+
+
+def test_a_folder_with_the_plant_alone_and_the_former_columns_still_runs(study, copied, tmp_path):
+    text = (
+        (copied / "model.yaml")
+        .read_text("utf-8")
+        .replace("series: series.csv", "")
+        .partition("  # Printed: the number")[0]
+    )
+    (copied / "plant.yaml").write_text(text + "    heating_load: {type: load, carrier: heat, flow: heating}\n", "utf-8")
+    (copied / "model.yaml").unlink()
+    pipes = (copied / "pipes.csv").read_text()
+    (copied / "pipes.csv").write_text(pipes.replace(",diameter", ",inner_diameter").replace("heat_loss", "loss"))
+    former = Study(tmp_path, load_district(tmp_path))
+    assert cost(mc.solve(former.system)) == pytest.approx(cost(mc.solve(study.system)))
+
+
+def test_the_case_s_tables_serve_as_a_user_s_own_and_a_misspelt_column_is_refused(district, copied):
+    own = load_district(DATA, pipes=copied / "pipes.csv")
+    assert own.network.capacity == pytest.approx(district.network.capacity)
+    (copied / "pipes.csv").write_text((copied / "pipes.csv").read_text().replace("outer_diameter", "outer_diam"))
+    with pytest.raises(mc.InputError, match="Did you mean 'outer_diameter'"):
+        load_district(DATA, pipes=copied / "pipes.csv")
+    (copied / "buildings.csv").write_text("name,share,start,stop,overshoot,decay,return_temp\nB1,1,6,22,2,30,40\n")
+    with pytest.raises(mc.InputError, match="Did you mean 'return_temperature'"):
+        load_district(DATA, buildings=copied / "buildings.csv")
 
 
 def test_an_earlier_start_keeps_each_building_s_energy(district):

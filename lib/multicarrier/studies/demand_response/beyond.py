@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
-from tqdm import tqdm
 
 import multicarrier as mc
+from multicarrier.progress import progress
 from multicarrier.solve.shifting import Plan, shift_by_milp
 from multicarrier.solve.shifting.load import check_count
 from multicarrier.studies.demand_response.cases import (
@@ -86,7 +86,7 @@ def solve_year(study: Study, cases: Cases, stride: int = 1) -> Year:
     size = store_size(cases.results[2])
     # A store of a given size has no price in the model, so its price is added afterwards.
     given = {f"hubs.{STORE}.capacity": size, f"hubs.{STORE}.capacity_price": None}
-    variants = tqdm((NO_STORE, given, {}), desc="Full year", unit="LP", disable=None, leave=False)
+    variants = progress((NO_STORE, given, {}), "Full year", unit="LP")
     return Year(days, heating, system, *(mc.solve(system.replace(changes)) for changes in variants))
 
 

@@ -13,21 +13,29 @@ import xarray as xr
 import multicarrier as mc
 from multicarrier.solve.shifting import LowerLevel, Plan, ShiftableLoad, shift_by_milp
 from multicarrier.studies.demand_response.district import DAY_SECONDS, SHIFT_MINUTES, STEPS, Array, District
+from multicarrier.studies.demand_response.inputs import SERIES_UNITS
+from multicarrier.studies.demand_response.model import HEATING_LOAD, PLANT, case_folder, load_model, plant_alone
 
-LOAD, STORE = "plant.heating_load", "plant.store"
+LOAD, STORE = f"{PLANT}.{HEATING_LOAD}", "plant.store"
 NO_STORE = {f"hubs.{STORE}": None}
 UNMET = ["plant.unmet_heat", "plant.unmet_cooling"]
 ANTICIPATIONS = {3: 30, 4: 60}  # minutes, by case
+PLANT_COLUMNS = ("cooling", "electricity", "solar", "purchase_price", "sale_price")
 
 
 class Study:
-    """The plant and the district on the four typical days. `changes` are set in the plant's model file."""
+    """The plant and the district on the four typical days. `changes` are set in the model file's plant.
+
+    `model` is that file as it stands. `system` is its plant under the district's simulated load, since the paper's
+    shift moves a building's start alone, and so is not a load's `shift`.
+    """
 
     def __init__(self, data: str | Path, district: District, changes: Mapping[str, Any] | None = None) -> None:
-        self.folder, self.district = Path(data) / "cases" / "demand_response", district
+        self.folder, self.district = case_folder(data), district
         self.names, self.days = list(district.typical_days), list(district.typical_days.values())
         self.heating = district.heating(self.days)
-        self.system = mc.load(self.folder / "plant.yaml", self.series(self.days, self.heating)).replace(changes or {})
+        self.model = district.model or load_model(data)
+        self.system = plant_alone(data, self.model, self.series(self.days, self.heating)).replace(changes or {})
         parts = self.system.resolved.components
         for label in (LOAD, STORE, *UNMET, "plant.boiler", "plant.gas"):
             if label not in parts:
@@ -42,6 +50,16 @@ class Study:
     def series(self, days: Sequence[int], heating: Array) -> pd.DataFrame:
         columns = {name: values[list(days)] for name, values in self.district.days.items()} | {"heating": heating}
         return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+
+    def model_series(self) -> pd.DataFrame:
+        """Return the model file's series.csv: the typical days, with each building's demand in quarter-hours."""
+        district = self.district
+        demand = np.hstack([district.demand(day) for day in self.days])
+        means = demand.reshape(len(demand), len(self.days) * STEPS, -1).mean(axis=-1).round(2)
+        at_plant = self.series(self.days, self.heating)[list(PLANT_COLUMNS)]
+        return at_plant.rename(columns=lambda name: f"{name} [{SERIES_UNITS[name]}]").join(
+            pd.DataFrame(means.T, columns=[f"{name} [kW]" for name in district.network.buildings])
+        )
 
     @cached_property
     def published(self) -> pd.DataFrame:

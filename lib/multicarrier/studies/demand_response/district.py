@@ -1,6 +1,6 @@
 """The district: its network, its days, and what each building draws on each."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,10 +11,24 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from multicarrier.errors import InputError
+from multicarrier.io.reading import Reading
+from multicarrier.io.sheet import read_sheet
 from multicarrier.io.tables import read_series, read_table
+from multicarrier.model.network import Network
+from multicarrier.model.system import System
+from multicarrier.physics.branches import BRANCH_COLUMNS
 from multicarrier.physics.transient import Conditions, plant_load
-from multicarrier.physics.transient_network import PIPE_COLUMNS, HeatNetwork, column, heat_network
+from multicarrier.physics.transient_network import (
+    FORMER_NAMES,
+    PIPE_COLUMNS,
+    PIPE_NAMES,
+    HeatNetwork,
+    column,
+    heat_network,
+    refuse_misspelt,
+)
 from multicarrier.studies.demand_response.inputs import SERIES_UNITS, reference_series
+from multicarrier.studies.demand_response.model import NETWORK, case_folder, load_model
 
 Array = NDArray[np.float64]
 
@@ -37,6 +51,7 @@ class District:
     dates: pd.DatetimeIndex
     days: dict[str, Array]
     conditions: Conditions
+    model: System | None = None  # the model file, if it has been read already
 
     @cached_property
     def network(self) -> HeatNetwork:
@@ -128,30 +143,67 @@ def load_district(
     buildings: str | Path | None = None,
     reading: dict[str, Any] | None = None,
     step: int = 150,
-    supply: float = 85.0,
-    ground: float = 10.0,
+    supply: float | None = None,
+    ground: float | None = None,
 ) -> District:
-    """Read the user's files, and take the stand-in for each one that is None. `step` is in seconds."""
+    """Read the user's files, and take the model file's or the stand-in for all that is None. `step` is in seconds."""
     if not (isinstance(step, int) and step > 0 and 60 * SHIFT_MINUTES % step == 0):
         raise InputError(f"The network's step must be whole seconds that divide 300, such as 60, not {step!r}.")
-    case = Path(data) / "cases" / "demand_response"
-    pipe_table = read_table(
-        pipes or case / "pipes.csv",
-        PIPE_COLUMNS | {"x": "m", "y": "m"},
-        text=("from", "to"),
-        optional=("outer_diameter", "x", "y"),
-        reading=reading if pipes else None,
-    )
-    building_table = read_table(
+    for name, given in (("supply", supply), ("ground", ground)):
+        if isinstance(given, str | bool):
+            raise InputError(f"The {name} temperature must be a number in °C, not {given!r}.")
+    case, model = case_folder(data), load_model(data)
+    mains = None if model is None else model.resolved.networks[NETWORK]
+    if pipes or mains is None:
+        units = PIPE_COLUMNS | {name: BRANCH_COLUMNS[name].unit for name in PIPE_NAMES[2:]}
+        pipe_table = _read(pipes or case / "pipes.csv", units, ("from", "to"), ["length"], reading if pipes else None)
+    else:
+        pipe_table = mains.pipes
+    building_table = _read(
         buildings or case / "buildings.csv",
         SCHEDULE_UNITS | SUBSTATION_UNITS,
-        text=("name",),
-        optional=tuple(SUBSTATION_UNITS),
-        reading=reading if buildings else None,
+        ("name",),
+        list(SCHEDULE_UNITS),
+        reading if buildings else None,
     )
+    pipe_table = pipe_table.rename(columns={new: old for old, new in FORMER_NAMES.items() if old not in pipe_table})
+    pipe_table = _with_defaults(pipe_table, dict.fromkeys(("outer_diameter", "x", "y"), np.nan))
+    substations = {name: _by_building(mains, name, building_table["name"]) for name in SUBSTATION_UNITS}
     frame = reference_series(Path(data)) if series is None else read_series(series, SERIES_UNITS, reading)
     dates, days = whole_days(frame, str(series))
-    return District(pipe_table, building_table, dates, days, Conditions(step, supply, ground))
+    usual = Conditions() if mains is None else Conditions(step, mains.supply_limits[1], mains.ground_temperature)
+    conditions = Conditions(
+        step, usual.supply if supply is None else supply, usual.ground if ground is None else ground
+    )
+    return District(pipe_table, _with_defaults(building_table, substations), dates, days, conditions, model)
+
+
+def _read(
+    path: str | Path,
+    units: Mapping[str, str | None],
+    text: Sequence[str],
+    needed: Sequence[str],
+    reading: dict[str, Any] | None,
+) -> pd.DataFrame:
+    """Return those of the columns that the file has, and refuse one that is misspelt."""
+    names = [*text, *units]
+    sheet = read_sheet(path, names, Reading.of(reading), timed=False)
+    found = {place: name for name in names if (place := sheet.find(name)) is not None}
+    refuse_misspelt(str(path), [found.get(place, each.name) for place, each in enumerate(sheet.headings)], names)
+    table = read_table(path, units, text, [name for name in units if name not in needed], reading)
+    return table[list(found.values())]
+
+
+def _with_defaults(table: pd.DataFrame, defaults: Mapping[str, Any]) -> pd.DataFrame:
+    return table.assign(
+        **{name: table[name].fillna(value) if name in table else value for name, value in defaults.items()}
+    )
+
+
+def _by_building(mains: Network | None, name: str, buildings: pd.Series) -> Any:
+    """Return the model file's setting for these buildings. NaN leaves it to `heat_network`."""
+    value = getattr(mains, name, np.nan)
+    return buildings.map(value).fillna(Network.model_fields[name].default) if isinstance(value, pd.Series) else value
 
 
 def whole_days(series: pd.DataFrame, where: str) -> tuple[pd.DatetimeIndex, dict[str, Array]]:
