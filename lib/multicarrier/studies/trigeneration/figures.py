@@ -1,28 +1,29 @@
 """The paper's figures, with the proven optimum added, and two of our own."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from multicarrier.model.system import System
 from multicarrier.plot import diagram
-from multicarrier.plot.theme import BLUE, COLUMN_WIDTH, GREEN, GREY, PAGE_WIDTH, VERMILION, carrier_colour
+from multicarrier.plot.theme import COLUMN_WIDTH, GREY, PAGE_WIDTH, PURPLE, carrier_colour
 from multicarrier.studies.trigeneration.beyond import MAPS
-from multicarrier.studies.trigeneration.operation import Day, efficiency, excess
+from multicarrier.studies.trigeneration.operation import SAME_COST, Day, efficiency, excess
 
 Days = Mapping[str, Day]
 
 METHOD_NAMES = {"constant": "Constant efficiencies", "iteration": "The paper's iteration", "optimum": "Proven optimum"}
 METHOD_STYLES: dict[str, dict[str, Any]] = {
     "constant": {"color": GREY, "linestyle": ":"},
-    "iteration": {"color": VERMILION},
-    "optimum": {"color": BLUE, "linestyle": "--"},
+    "iteration": {"color": PURPLE},
+    "optimum": {"color": "black", "linestyle": "--"},
 }
 CURVES = {
     "CHP, electrical": ("chp", "electricity", "-"),
@@ -62,6 +63,22 @@ def _clock(day: Day, step: int) -> str:
     return f"{day.series.index[step]:%H:%M}"
 
 
+def _mark(figure: Figure, stand_in: bool) -> None:
+    if stand_in:
+        figure.suptitle("Stand-ins, not the paper's data", x=0.99, ha="right", size="small", style="italic", color=GREY)
+
+
+def scheme(system: System) -> Figure:
+    """Fig. 1."""
+    return _in_plain_words(diagram(system))
+
+
+def _in_plain_words(figure: Figure) -> Figure:
+    for text in (text for ax in figure.axes for text in ax.texts if text.get_text() == "chp"):
+        text.set_text("CHP")
+    return figure
+
+
 def efficiencies(system: System) -> Figure:
     """Fig. 3."""
     figure, ax = plt.subplots(figsize=(1.4 * COLUMN_WIDTH, 3.0))
@@ -74,17 +91,18 @@ def efficiencies(system: System) -> Figure:
     return figure
 
 
-def demands(days: Days) -> Figure:
+def demands(days: Days, stand_in: bool = False) -> Figure:
     """Fig. 4."""
     figure, (axes,) = _day_panels(days)
     for ax, day in zip(axes, days.values(), strict=True):
         for carrier in ("electricity", "heat", "cooling"):
             _stairs(ax, day, day.series[carrier], color=carrier_colour(carrier), label=carrier.capitalize())
     axes[0].set_ylabel("Demand [kW]")
+    _mark(figure, stand_in)
     return _legend(figure, axes[0])
 
 
-def prices(days: Days) -> Figure:
+def prices(days: Days, stand_in: bool = False) -> Figure:
     """Fig. 5."""
     figure, (axes,) = _day_panels(days)
     lines = {
@@ -96,78 +114,110 @@ def prices(days: Days) -> Figure:
         for column, (label, dashes) in lines.items():
             _stairs(ax, day, 1000 * day.series[column], color=carrier_colour(label), linestyle=dashes, label=label)
     axes[0].set(ylabel="Price [EUR/MWh]", ylim=(min(axes[0].get_ylim()[0], 0), None))
+    _mark(figure, stand_in)
     return _legend(figure, axes[0])
 
 
-def passes(days: Days) -> Figure:
-    """Fig. 6."""
-    figure, (axes,) = _day_panels(days, height=2.4)
-    for ax, day in zip(axes, days.values(), strict=True):
+def passes(days: Days, published: Mapping[str, float] | None = None) -> Figure:
+    """Fig. 6. `published` holds the paper's counts, by the name of their claim."""
+    figure, (axes,) = _day_panels(days, height=2.6)
+    for ax, (season, day) in zip(axes, days.items(), strict=True):
         outcome = day.results["iteration"]["outcome"].values
-        _bars(ax, day, day.passes, color=np.where(outcome == "converged", VERMILION, GREY))
-        for step in np.flatnonzero(outcome != "converged"):
+        _bars(ax, day, day.passes, color=np.where(day.settled, PURPLE, GREY))
+        for step in np.flatnonzero(~day.settled):
             ax.text(day.hours[step], day.passes[step], f" {outcome[step]}", rotation=90, va="bottom", size="small")
+        for end, word in (("min", "fewest"), ("max", "most")):
+            if published is not None and (count := published.get(f"{season}_iterations_{end}")) is not None:
+                ax.axhline(count, color="black", linewidth=0.8, linestyle="--")
+                box = {"facecolor": "white", "linewidth": 0, "pad": 1}
+                ax.text(0.6, count, f"Published {word}: {count:g}", va="center", size="small", bbox=box)
     axes[0].set_ylabel("Linear problems solved")
     axes[0].yaxis.set_major_locator(MaxNLocator(integer=True))
     return figure
 
 
-def _history(day: Day, port: str) -> tuple[str, np.ndarray, np.ndarray]:
-    """Return a title, pass numbers and a port's flows, for the longest run of passes in which the CHP moves."""
-    history = day.results["iteration"]["flow_history"]
-    movement = np.ptp(history.sel(port="site.chp.electricity").values, axis=0).round(3)
-    step = int(np.lexsort((-movement, -day.passes, movement == 0))[0])
-    values = history.sel(port=f"site.{port}").values[: max(day.passes[step], 1), step]
-    return f"Summer, {_clock(day, step)}", np.arange(1, len(values) + 1), values
+def _slowest(day: Day) -> int:
+    """Return the step with the longest run of passes in which the CHP moves."""
+    movement = np.ptp(day.results["iteration"]["flow_history"].sel(port="site.chp.electricity").values, axis=0).round(3)
+    return int(np.lexsort((-movement, -day.passes, movement == 0))[0])
+
+
+def _history(day: Day, step: int) -> xr.DataArray:
+    return day.results["iteration"]["flow_history"].isel(time=step, iteration=slice(max(day.passes[step], 1)))
 
 
 def convergence(day: Day) -> Figure:
-    """Fig. 7."""
-    figure, ax = plt.subplots(figsize=(1.4 * COLUMN_WIDTH, 3.0))
+    """Fig. 7, with each output on a scale of its own, as in the zoom of Fig. 8."""
+    figure, axes = plt.subplots(1, 3, figsize=(PAGE_WIDTH, 2.5))
     ports = {"chp.electricity": "CHP electricity", "chp.heat": "CHP heat", "chiller.cooling": "Chiller cooling"}
-    for port, label in ports.items():
-        title, numbers, values = _history(day, port)
-        ax.plot(numbers, values, "o-", color=carrier_colour(port), label=label)
-    ax.set(title=title, xlabel="Pass", ylabel="Output [kW]", ylim=(0, 1.1 * ax.get_ylim()[1]))
+    history = _history(day, step := _slowest(day))
+    for ax, (port, label) in zip(axes, ports.items(), strict=True):
+        ax.plot(history["iteration"], history.sel(port=f"site.{port}"), "o-", color=carrier_colour(port))
+        ax.set(xlabel="Pass", ylabel=f"{label} [kW]")
+        ax.ticklabel_format(axis="y", useOffset=False)
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes[0].set_title(f"Summer, {_clock(day, step)}")
+    return figure
+
+
+def convergence_zoom(day: Day, tolerance: float = 1e-5) -> Figure:
+    """In the place of Fig. 8: the change that the stop criterion tests, in every hour."""
+    figure, ax = plt.subplots(figsize=(1.5 * COLUMN_WIDTH, 3.2))
+    slowest, floor = _slowest(day), tolerance / 1e3
+    others = [step for step in np.flatnonzero(day.decided) if step != slowest]
+    for step in (*others, slowest):
+        history = _history(day, step)
+        change = np.maximum(np.abs(np.diff(history.values, axis=0)).max(axis=1), floor)
+        if step == slowest:
+            ax.plot(history["iteration"][1:], change, "o-", color=PURPLE, label=f"Summer, {_clock(day, step)}")
+        else:
+            label = "Other hours" if step == others[0] else None
+            ax.plot(history["iteration"][1:], change, ".-", color=GREY, alpha=0.4, linewidth=0.8, label=label)
+    ax.axhline(tolerance, color="black", linestyle="--", linewidth=0.8, label="Stop criterion")
+    ax.set(xlabel="Pass", ylabel="Largest change of a flow [kW]\n(logarithmic)", yscale="log", ylim=(floor / 2, None))
+    ax.yaxis.set_major_formatter(
+        FuncFormatter(lambda value, _: f"{value:g}" if value > 1.01 * floor else f"≤ {value:g}")
+    )
+    ax.set_yticks(floor * 1e3 ** np.arange(1 + np.log10(ax.get_ylim()[1] / floor) // 3))
+    ax.yaxis.set_minor_locator(NullLocator())
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return _legend(figure, ax)
 
 
-def convergence_zoom(day: Day) -> Figure:
-    """Fig. 8."""
-    figure, ax = plt.subplots(figsize=(1.4 * COLUMN_WIDTH, 2.7))
-    title, numbers, values = _history(day, "chp.electricity")
-    ax.plot(numbers, values, "o-", color=carrier_colour("electricity"))
-    ax.set(title=title, xlabel="Pass", ylabel="CHP electricity [kW]")
-    ax.ticklabel_format(axis="y", useOffset=False)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return figure
-
-
 def costs(days: Days) -> Figure:
-    """Fig. 9, and below it what the iteration loses."""
+    """Fig. 9, and below it how far the paper's two methods are from the optimum."""
     figure, (upper, lower) = _day_panels(days, rows=2, height=4.6, sharey=False)
     for top, bottom, day in zip(upper, lower, days.values(), strict=True):
         for method, style in METHOD_STYLES.items():
             _stairs(top, day, day.cost(method), label=METHOD_NAMES[method], **style)
-        _bars(bottom, day, above := excess(day.cost("iteration"), day.cost("optimum")), color=VERMILION)
-        if not above.any():
-            bottom.text(0.5, 0.5, "Optimal in every hour", transform=bottom.transAxes, ha="center", color=GREY)
+            _stairs(bottom, day, excess(day.cost(method), day.cost("optimum")), **style)
     upper[0].set_ylabel("Cost [EUR/h]")
-    lower[0].set_ylabel("Iteration above\noptimum [%]")
+    lower[0].set_ylabel("Cost less the\noptimum [%]")
     limits = np.array([ax.get_ylim() for ax in lower])
     for ax in lower:
-        ax.set_ylim(limits.min() if limits.min() < -0.1 else 0, max(limits.max(), 1))
+        ax.set_ylim(limits.min(), limits.max())
     return _legend(figure, upper[0])
 
 
 def flows(day: Day) -> Figure:
-    """Figs. 10 and 11: the selected hour's flows under each method."""
-    figure, axes = plt.subplots(len(METHOD_NAMES), figsize=(PAGE_WIDTH, 8.2))
-    for ax, letter, (method, name) in zip(axes, "abc", METHOD_NAMES.items(), strict=True):
-        diagram(day.system, day.results[method], day.selected, ax=ax)
-        ax.set_title(f"({letter}) {name} at {_clock(day, day.selected)}: {day.cost(method)[day.selected]:.2f} EUR/h")
-    return figure
+    """Figs. 10 and 11: the selected hour's flows. The optimum has a panel only if it is not the iteration's answer."""
+    differs = abs(excess(day.cost("iteration"), day.cost("optimum"))[day.selected]) > SAME_COST
+    return _flows(day, day.selected, list(METHOD_NAMES)[: 3 if differs else 2])
+
+
+def worst_hour(days: Days) -> Figure:
+    """The flows in the hour in which the iteration is furthest above the optimum."""
+    day = max(days.values(), key=lambda day: day.above_optimum.max())
+    return _flows(day, int(day.above_optimum.argmax()), ["iteration", "optimum"])
+
+
+def _flows(day: Day, step: int, methods: Sequence[str]) -> Figure:
+    figure, axes = plt.subplots(len(methods), figsize=(PAGE_WIDTH, 2.75 * len(methods)))
+    when = f"{day.series.index[step]:%Y-%m-%d %H:%M}"
+    for ax, letter, method in zip(axes, "abc", methods, strict=False):
+        diagram(day.system, day.results[method], step, ax=ax)
+        ax.set_title(f"({letter}) {METHOD_NAMES[method]}, {when}: {day.cost(method)[step]:.2f} EUR/h")
+    return _in_plain_words(figure)
 
 
 def error_maps(cells: pd.DataFrame) -> Figure:
@@ -176,7 +226,7 @@ def error_maps(cells: pd.DataFrame) -> Figure:
     worst = max(cells["excess [%]"].max(), 0.1)
     for ax, (season, (carrier, _, others)) in zip(axes, MAPS.items(), strict=True):
         above = cells.loc[season, "excess [%]"].unstack("demand [kW]")
-        mesh = ax.pcolormesh(above.columns, above.index, above, cmap="Oranges", vmin=0, vmax=worst, shading="nearest")
+        mesh = ax.pcolormesh(above.columns, above.index, above, cmap="RdPu", vmin=0, vmax=worst, shading="nearest")
         unsettled = cells.loc[season].query("outcome != 'converged'").index.to_frame().to_numpy()
         ax.plot(*unsettled.T, "x", color="black", markersize=3.5, label="The iteration does not settle")
         fixed = ", ".join(f"{name} {value:g} kW" for name, value in others.items())
@@ -191,7 +241,7 @@ def regions(days: Days, outlines: pd.DataFrame) -> Figure:
     figure, axes = plt.subplots(1, len(days), figsize=(PAGE_WIDTH, 3.5), sharey=True)
     for ax, (season, day) in zip(axes, days.items(), strict=True):
         curved, constant = (outlines.loc[season].loc[name] for name in ("part load", "constant"))
-        ax.fill_between(curved.index, *curved.to_numpy().T, color=GREEN, alpha=0.25, linewidth=1, label="Part load")
+        ax.fill_between(curved.index, *curved.to_numpy().T, color=GREY, alpha=0.2, linewidth=1, label="Part load")
         ring = np.r_[constant.index, constant.index[::-1]], np.r_[constant.iloc[:, 0], constant.iloc[::-1, 1]]
         ax.plot(
             *(np.append(side, side[0]) for side in ring), label=METHOD_NAMES["constant"], **METHOD_STYLES["constant"]

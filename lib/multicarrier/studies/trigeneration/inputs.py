@@ -1,6 +1,7 @@
 """The paper's plant, and a year of demands and prices that stands in for its two days, which are not published."""
 
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -26,31 +27,65 @@ SERIES_UNITS = {
 }
 CURVED = ("chp", "boiler", "chiller")
 
-PEAK_ELECTRICITY = 500.0  # kW; assumed
-PEAK_HEAT = 750.0  # kW; calibrated, so that in winter at 11:00 the boiler is well below its rated efficiency
-PROCESS_COOLING = 130.0  # kW while the site is open; calibrated, so that the chiller is just above its rated COP
-SPACE_COOLING, COOLING_BASE = 28.0, 18.0  # kW for each kelvin above so many °C; assumed
+COOLING_BASE = 18.0  # °C; assumed
 OPEN_HOURS, COOLING_MONTHS = range(7, 21), range(5, 10)  # assumed
-GRID_FEE = 0.03  # EUR/kWh on top of the day-ahead price; assumed
-WINTER_FUEL, SUMMER_FUEL = 0.08, 0.03  # EUR/kWh; calibrated, so that at 11:00 the CHP is off and at full load
+# What stands in for the paper's demands and prices: value, unit and basis. The calibrated values make the units run
+# at 11:00 as section IV.C describes.
+STAND_INS: dict[str, tuple[Any, str, str]] = {
+    "electricity_profile": ("G4-B", "SimBench profile", "assumed"),
+    "peak_electricity": (500.0, "kW", "assumed"),
+    "heat_profile": ("GHD", "BDEW building type", "assumed"),
+    "peak_heat": (750.0, "kW", "calibrated"),  # in winter the boiler is well below its rated efficiency
+    "process_cooling": (130.0, "kW while open", "calibrated"),  # the chiller is just above its rated COP
+    "space_cooling": (28.0, f"kW/K above {COOLING_BASE:g} °C", "assumed"),
+    "grid_fee": (0.03, "EUR/kWh", "assumed"),
+    "winter_fuel": (0.08, "EUR/kWh", "calibrated"),  # the CHP is off
+    "summer_fuel": (0.03, "EUR/kWh", "calibrated"),  # the CHP is at full load
+}
 
 
-def reference_series(data: Path) -> pd.DataFrame:
-    """Return a commercial site's year 2018 by the hour. In summer it needs neither heat nor cooling while closed."""
+def stand_in_table(stand_ins: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    """Return each stand-in's value, unit and basis, with `stand_ins` in place of the study's own."""
+    rows = dict(STAND_INS)
+    for name, value in (stand_ins or {}).items():
+        if name not in rows:
+            raise InputError(f"stand_ins: there is no '{name}'. {suggest(name, rows)}")
+        own, unit, _ = rows[name]
+        if isinstance(own, str):
+            value = str(value)
+        elif isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < np.inf:
+            raise InputError(f"stand_ins: {name}: expected a number, at least 0, in {unit}, not {value!r}.")
+        if value != own:
+            rows[name] = value, unit, "assumed"
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="stand-in"), ["value", "unit", "basis"])
+
+
+@cache
+def _public_data(data: Path) -> tuple[pd.Series, pd.Series, pd.DataFrame]:
     market = datasets.day_ahead_prices(data) / 1000
-    time = pd.DatetimeIndex(market.index)
     # The typical year is in UTC, which starts an hour after the year in Rome.
-    temperature = pd.Series(np.roll(datasets.typical_year(data)["temperature"].to_numpy(), 1), time)
-    heat = datasets.heat_demand(temperature, "GHD")
-    shop = _on_same_weekdays(datasets.load_profiles(data)["G4-B"], time)
+    temperature = pd.Series(np.roll(datasets.typical_year(data)["temperature"].to_numpy(), 1), market.index)
+    return market, temperature, datasets.load_profiles(data)
+
+
+def reference_series(data: Path, stand_ins: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    """Return a commercial site's year 2018 by the hour. In summer it needs neither heat nor cooling while closed."""
+    site = stand_in_table(stand_ins)["value"]
+    market, temperature, profiles = _public_data(Path(data).resolve())
+    if (profile := site["electricity_profile"]) not in profiles:
+        raise InputError(f"stand_ins: there is no electricity_profile '{profile}'. {suggest(profile, profiles)}")
+    time = pd.DatetimeIndex(market.index)
+    heat = datasets.heat_demand(temperature, site["heat_profile"])
+    shop = _on_same_weekdays(profiles[profile], time)
     is_open, is_summer = time.hour.isin(OPEN_HOURS), time.month.isin(COOLING_MONTHS)
+    warmth = (temperature - COOLING_BASE).clip(lower=0) * is_summer
     cop = ratings(data).loc["heat_pump", "efficiency"]
     columns = {
-        "electricity": PEAK_ELECTRICITY * shop / shop.max(),
-        "heat": PEAK_HEAT * heat / heat.max() * (is_open | ~is_summer),
-        "cooling": (PROCESS_COOLING + SPACE_COOLING * (temperature - COOLING_BASE).clip(lower=0) * is_summer) * is_open,
-        "fuel_price": np.where(is_summer, SUMMER_FUEL, WINTER_FUEL),
-        "buy_price": market + GRID_FEE,
+        "electricity": site["peak_electricity"] * shop / shop.max(),
+        "heat": site["peak_heat"] * heat / heat.max() * (is_open | ~is_summer),
+        "cooling": (site["process_cooling"] + site["space_cooling"] * warmth) * is_open,
+        "fuel_price": np.where(is_summer, site["summer_fuel"], site["winter_fuel"]),
+        "buy_price": market + site["grid_fee"],
         "sell_price": market,
         "heating_cop": cop["heat"] * ~is_summer,
         "cooling_cop": cop["cooling"] * is_summer,
@@ -76,15 +111,20 @@ def read_days(
     reading: Mapping[str, Any] | None = None,
     winter_day: str | None = None,
     summer_day: str | None = None,
+    stand_ins: Mapping[str, Any] | None = None,
 ) -> dict[str, pd.DataFrame]:
     """Return the winter and the summer day. By default they are the whole days with most heat and most cooling."""
-    frame = reference_series(data) if series is None else read_series(series, SERIES_UNITS, reading)
+    frame = reference_series(data, stand_ins) if series is None else read_series(series, SERIES_UNITS, reading)
+    if stand_ins and series is not None:  # the workflow hands over the reference series as a file
+        if not same_series(frame, reference_series(data)):
+            raise InputError(f"stand_ins: these shape the public series, and {series} takes their place. Give one.")
+        frame = reference_series(data, stand_ins)
     if not isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.set_axis(pd.date_range("2001-01-01", periods=len(frame), freq="h", name="time"))
     for time in frame.index[(frame["heating_cop"] > 0) & (frame["cooling_cop"] > 0)][:1]:
         raise InputError(f"{series}: at {time} the heat pump would both heat and cool. Set one of its COPs to 0.")
 
-    dates = frame.index.strftime("%Y-%m-%d")
+    dates = frame.index.tz_localize(None).to_numpy().astype("datetime64[D]").astype(str)
     by_date = frame.groupby(dates)
     means = by_date.mean()[by_date.size() >= 0.9 * by_date.size().max()]
     days = {}
@@ -95,9 +135,9 @@ def read_days(
     return days
 
 
-def is_reference(days: Mapping[str, pd.DataFrame], data: Path) -> bool:
+def is_reference(days: Mapping[str, pd.DataFrame], data: Path, stand_ins: Mapping[str, Any] | None = None) -> bool:
     """Tell whether these are the two days that stand in for the paper's."""
-    return all(same_series(days[season], day) for season, day in read_days(data).items())
+    return all(same_series(days[season], day) for season, day in read_days(data, stand_ins=stand_ins).items())
 
 
 def plant(

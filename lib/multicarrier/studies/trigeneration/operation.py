@@ -21,6 +21,7 @@ Idle = Literal["keep", "rated"]
 METHODS = ("constant", "iteration", "optimum")
 SELECTED_HOUR = 11
 MAX_PASSES = 300
+SAME_COST = 0.01  # percent
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,28 @@ class Day:
         return int(np.argmin(np.abs(self.hours - SELECTED_HOUR)))
 
     @property
+    def decided(self) -> np.ndarray:
+        """Whether each step needs heat or cooling. The paper serves the others from the grid, and solves nothing."""
+        return ~_needs_only_electricity(self.series)
+
+    @property
+    def settled(self) -> np.ndarray:
+        return self.results["iteration"]["outcome"].values == "converged"
+
+    @property
+    def above_optimum(self) -> np.ndarray:
+        """The iteration's excess cost in percent, and 0 where it did not run or did not settle."""
+        return np.where(self.decided & self.settled, excess(self.cost("iteration"), self.cost("optimum")), 0.0)
+
+    @property
+    def mean_passes(self) -> float:
+        """The problems that the iteration solves for each one that constant efficiencies need."""
+        return float(self.passes[self.decided].mean()) if self.decided.any() else np.nan
+
+    @property
     def passes(self) -> np.ndarray:
         """The linear problems solved for each step. The paper counts none where there is nothing to decide."""
-        return np.where(_needs_only_electricity(self.series), 0, self.results["iteration"]["passes"].values)
+        return np.where(self.decided, self.results["iteration"]["passes"].values, 0)
 
     def cost(self, method: str) -> np.ndarray:
         return cost_rate(self.results[method], self.series)
@@ -129,7 +149,9 @@ def daily_costs(days: Mapping[str, Day]) -> pd.DataFrame:
     rows = {}
     for season, day in days.items():
         costs = {f"{method} [EUR]": float(day.results[method]["total_cost"]) for method in METHODS}
-        rows[season] = costs | {"lower bound [EUR]": float(day.results["optimum"]["lower_bound"])}
+        costs["lower bound [EUR]"] = float(day.results["optimum"]["lower_bound"])
+        above = excess(np.array([costs["iteration [EUR]"]]), np.array([costs["optimum [EUR]"]]))
+        rows[season] = costs | {"excess [%]": above[0]}
     return pd.DataFrame(rows).T.rename_axis("day")
 
 
@@ -147,6 +169,16 @@ def hourly_results(days: Mapping[str, Day]) -> pd.DataFrame:
         columns |= {"passes": day.passes, "outcome": day.results["iteration"]["outcome"].values}
         tables[season] = pd.DataFrame(columns, pd.Index(day.hours, name="hour"))
     return pd.concat(tables, names=["day"])
+
+
+def problems_solved(days: Mapping[str, Day]) -> pd.DataFrame:
+    """Return the counts that stand for the paper's time ratios. The last gives the other hours one problem each."""
+    rows = {
+        season: (day.decided.sum(), day.passes.sum(), day.mean_passes, np.maximum(day.passes, 1).mean())
+        for season, day in days.items()
+    }
+    columns = ["constant", "iteration", "ratio", "ratio over all hours"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("day")
 
 
 def timings(days: Mapping[str, Day]) -> str:
