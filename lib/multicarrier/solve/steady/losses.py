@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from multicarrier.physics.graph import Array
+from multicarrier.physics.heating import Heating
 from multicarrier.physics.hydraulics import resistance
 from multicarrier.solve.steady.fabric import placing
 from multicarrier.solve.steady.floors import Floors, Range, floors, ratio
@@ -20,20 +21,12 @@ def relax_pipes(mains: Any, bounded: bool) -> None:
     given, heating = _range(mains), mains.heating
     pipes, pumps, floor = given.pipes, heating.pumps, floors(given)
     graph, nodes, count, c = pipes.graph, len(mains.nodes), len(pipes.length), pipes.heat_capacity
-    span, tank_flow = given.supply_limits[1] - given.soil[None], heating.tanks.max_flow(heating.hours)
+    span = given.supply_limits[1] - given.soil[None]
     taken = mains.extracted
     if mains.stored:
         taken = taken + placing(heating.tank_nodes, nodes) @ cp.vstack(mains.stored) / mains.kilowatt
 
-    # A consumer draws its heat over at least its floor, and no pipe carries more than all that is drawn.
-    lift = floor.supply - (heating.returned - given.returns[0])
-    reach = np.abs(graph.incidence) @ pipes.max_flow + tank_flow.sum()
-    most_drawn = np.where(
-        given.high > 0, np.minimum(np.where(lift > 0, ratio(given.high, c * lift), np.inf), reach[:, None]), 0
-    )
-    all_drawn = most_drawn.sum(axis=0) + tank_flow.sum()
-    most_flow = np.minimum(pipes.max_flow[:, None], all_drawn)
-    most_flow[floor.spurs] = np.minimum(most_flow[floor.spurs], graph.beyond[floor.spurs] @ most_drawn)
+    most_drawn, most_flow, all_drawn = largest_flows(heating, given, floor)
     most_lost = pipes.conductance[:, None] * (span + given.tank_returns[1] - given.soil) * (most_flow > 0)
     friction = resistance(pipes, most_flow) * most_flow**3
     most_pumped = pumps.per_friction * friction.sum(axis=0) + pumps.per_draw * all_drawn
@@ -85,6 +78,22 @@ def relax_pipes(mains: Any, bounded: bool) -> None:
         mains.within(cube, load, square)
         pushed = pumps.per_friction * cp.sum(cp.multiply(friction, cube), axis=0)
         mains.relaxation.append(pumped >= pushed + pumps.per_draw * cp.sum(draw, axis=0))
+
+
+def largest_flows(heating: Heating, given: Range, floor: Floors) -> tuple[Array, Array, Array]:
+    """Return the most kg/s that each node draws, that each pipe carries, and that all nodes and tanks draw."""
+    pipes, tank_flow = given.pipes, heating.tanks.max_flow(heating.hours)
+    graph, c = pipes.graph, pipes.heat_capacity
+    # A consumer draws its heat over at least its floor, and no pipe carries more than all that is drawn.
+    lift = floor.supply - (heating.returned - given.returns[0])
+    reach = np.abs(graph.incidence) @ pipes.max_flow + tank_flow.sum()
+    most_drawn = np.where(
+        given.high > 0, np.minimum(np.where(lift > 0, ratio(given.high, c * lift), np.inf), reach[:, None]), 0
+    )
+    all_drawn = most_drawn.sum(axis=0) + tank_flow.sum()
+    most_flow = np.minimum(pipes.max_flow[:, None], all_drawn)
+    most_flow[floor.spurs] = np.minimum(most_flow[floor.spurs], graph.beyond[floor.spurs] @ most_drawn)
+    return most_drawn, most_flow, all_drawn
 
 
 def _relax_core(

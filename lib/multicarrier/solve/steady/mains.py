@@ -121,7 +121,7 @@ class Mains(Ported):
                 Limit("least_supply", self.nodes, "the supply at hub {} is below least_supply by {}", "K", cold)
             )
         if network.least_flow:
-            fed = np.r_[np.flatnonzero((self.low < 0).any(axis=1)), heating.tank_nodes]
+            fed = np.r_[self.sources, heating.tank_nodes]
             pipes = network.piping.seen_from(int(self.low.sum(axis=1).argmin()))
             found.append(least_flow_limit(pipes, heat.flow, network.least_flow, fed, needed, like))
         if any(tank.least_supply for tank in self.tanks.values()):

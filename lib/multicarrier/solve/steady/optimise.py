@@ -14,11 +14,13 @@ from multicarrier.solve.assemble import Assembly
 from multicarrier.solve.backends import OUT_OF_TIME, Answer, Run, ask
 from multicarrier.solve.check import check
 from multicarrier.solve.matrices import Matrices, near
-from multicarrier.solve.steady.fabric import Fabric, Input, Outcome
+from multicarrier.solve.steady.fabric import AT_REST, Fabric, Input, Outcome
 from multicarrier.solve.steady.search import WIDEST, Point, Search, Stage, Tied, solve_linear
 from multicarrier.solve.watch import relative_gap, watch, within
 
 ROUNDS = 3  # of deciding the switches anew
+RESTARTS, LEAST_GAIN = 3, 1e-4  # descents from the best point, while each saves this share of the cost
+NUDGE = 0.1  # of a tank's usual flow
 SECOND_START = 0.04  # the gap from which a second start is worth its time
 MOST_PRICED = 300  # hubs
 
@@ -54,8 +56,10 @@ def solve_networks(assembly: Assembly, minimise: Minimise, gap: float) -> Answer
             is_near = not assembly.scaled.bounded or relative_gap(best.cost, relaxed.bound) < SECOND_START
             if (best.error <= 1 and is_near) or relaxed.x is None or watch().left(answered=True) <= 0:
                 break
+        assert best is not None
+        if assembly.scaled.bounded and any(part.follows.any() for part in tied):
+            best = _restart(search, best, sum(prices, np.zeros(assembly.horizon.length)) / assembly.horizon.weights)
         is_stopped = watch().left(answered=True) <= 0
-    assert best is not None
     if relaxed.x is None:
         raise Infeasible(f"No operation meets every demand and limit. {search.fault(best)}")
     if best.error > 1 or not (verdict := check(data, best.x)).feasible:
@@ -138,7 +142,9 @@ def _descend(assembly: Assembly, search: Search, x: Array, cautious: bool, minim
         boxes = [tied.box(best.x, np.full(tied.columns.shape, WIDEST), False) for tied in search.tied]
         networks = Search(search.data, search.tied[: len(assembly.fabrics)], search.penalty / 30)
         outcomes = best.outcomes[: len(assembly.fabrics)]
-        linear = networks.linearised(search.data, replace(best, outcomes=outcomes), boxes[: len(outcomes)], Stage(wide=True), held=False)
+        linear = networks.linearised(
+            search.data, replace(best, outcomes=outcomes), boxes[: len(outcomes)], Stage(wide=True), held=False
+        )
         with within(enough=watch().left(answered=True) / 4, money=None):
             decided = minimise(linear).x if watch().left(answered=True) > 0 else None
         if decided is None or np.array_equal(*(values[: len(x)][search.data.integer] for values in (decided, best.x))):
@@ -146,6 +152,26 @@ def _descend(assembly: Assembly, search: Search, x: Array, cautious: bool, minim
         if not (other := search.descend(search.point(decided[: len(x)]))).rank < best.rank:
             break
         best = other
+    return best
+
+
+def _restart(search: Search, best: Point, prices: Array) -> Point:
+    """Descend again with wide move limits. A tank's steps pay only together, so its limits close before it is done.
+
+    For the same reason a tank at rest never starts by itself, so it is nudged: in at cheap steps, and out at dear ones.
+    """
+    way = np.sign(prices.mean() - prices)
+    for _ in range(RESTARTS):
+        if best.error > 1 or watch().left(answered=True) <= 0:
+            break
+        search.keep(best)
+        x = best.x.copy()
+        for tied in search.tied:
+            resting = tied.kinked & ~np.isin(tied.columns, tied.outputs) & (np.abs(x[tied.columns]) < AT_REST)
+            x[tied.columns[resting]] = (NUDGE * tied.span * way)[resting]
+        before, best = best, min(best, search.descend(search.point(x)), key=lambda point: point.rank)
+        if before.cost - best.cost <= LEAST_GAIN * abs(before.cost):
+            break
     return best
 
 
