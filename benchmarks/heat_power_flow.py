@@ -1,22 +1,29 @@
 """The coupled load flow beside pandapower and pandapipes, and the optimiser beside the particle swarm."""
 
+import resource
 import subprocess
+import sys
 import time
 
 import pandas as pd
 from harness import DATA, ROOT, Row, best_time, peer_python
 
+import multicarrier as mc
 from multicarrier.solve.network_flow import District, FlowProblem, load_flow, optimal_flow
-from multicarrier.studies.heat_power_flow import inputs
+from multicarrier.studies.heat_power_flow import inputs, profiles
 from multicarrier.studies.heat_power_flow.swarm import particle_swarm
 
 PINS = ["pandapipes==0.16.0", "pandapower==3.3.3"]
 TITLE = "Heat and power flow"
 NOTE = (
     "pandapower 3.3.3 and pandapipes 0.16.0, without numba, are timed for one solve an hour on networks that are built "
-    "already; a coupled answer takes pandapipes some twenty solves an hour. The 130 hubs are ten copies of the 13."
+    "already; a coupled answer takes pandapipes some twenty solves an hour. The 130 hubs are ten copies of the 13. "
+    "The week and the year are the study's day, scaled at random from day to day. A day's target is 1.5 times what "
+    "release 0.1 took on this machine."
 )
 PARTICLES = 20
+RELEASED = {inputs.WITHOUT: 0.93, inputs.WITH: 4.47}  # s for the day's optimum and bound in release 0.1
+TYPICAL_DAYS = 12
 
 
 def copies(district: District, count: int) -> District:
@@ -60,15 +67,43 @@ def swarm_for(problem: FlowProblem, seconds: float, by_step: bool = False) -> tu
     return swarm.costs[-1], time.process_time() - start
 
 
+def timed(system: mc.System) -> tuple[float, float]:
+    """Return the seconds of `solve`, and its gap in %."""
+    start = time.process_time()
+    gap = float(mc.solve(system)["gap"])
+    return time.process_time() - start, 100 * gap
+
+
+def horizons() -> list[Row]:
+    """Solve the model file over its day, a week and a year. This runs first, so that the peak memory is its own."""
+    path, rows, seconds = inputs.model_file(DATA), [], {}
+    day = mc.load(path)
+    for name, system in ((inputs.WITHOUT, inputs.scale_tanks(day, 0)), (inputs.WITH, day)):
+        seconds[name], gap = min(timed(system) for _ in range(2))
+        rows += [
+            Row(f"The model file's day, {name}", seconds[name], "s", at_most=1.5 * RELEASED[name]),
+            Row(f"Its gap, {name}", gap, "%", at_most=2),
+        ]
+    week, gap = timed(mc.load(path, profiles.varied(day.series, 7)))
+    year, _ = timed(mc.typical(mc.load(path, profiles.varied(day.series, 365)), TYPICAL_DAYS))
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return [
+        *rows,
+        Row("A week with the tank, over a day", week / seconds[inputs.WITH], "times", at_most=10),
+        Row("The week's gap", gap, "%", at_most=2),
+        Row(f"A year on {TYPICAL_DAYS} typical days", year, "s"),
+        Row("Peak memory of all these", memory, "MB", at_most=1000),
+    ]
+
+
 def measure() -> list[Row]:
     district, series = inputs.load_district(DATA), inputs.reference_series(DATA)
-    rows, small = [], {}
-    for (name, problem), allowed in zip(inputs.scenarios(district, series).items(), (5, 20), strict=True):
+    rows, small = horizons(), {}
+    for name, problem in inputs.scenarios(district, series).items():
         cost, seconds, flow = small[name] = optimise(problem)
         swarm_cost, swarm_seconds = swarm_for(problem, 10 * seconds)
         rows += [
             Row(f"A day's load flow, {name}", 1000 * flow, "ms", at_most=50),
-            Row(f"Optimum and bound, {name}", seconds, "s", at_most=allowed),
             Row(f"The swarm's time over that, {name}", swarm_seconds / seconds, "times"),
             Row(f"The swarm's extra cost, {name}", swarm_cost - cost, "EUR", at_least=0),
         ]

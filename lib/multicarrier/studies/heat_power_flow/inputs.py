@@ -1,4 +1,4 @@
-"""The study's district and series, from the paper's case or from a user's files."""
+"""The study's district and series, from the paper's model file or from a user's tables."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -10,12 +10,16 @@ import pandas as pd
 from ruamel.yaml import YAML
 
 from multicarrier.errors import InputError
+from multicarrier.io.model_file import load
 from multicarrier.io.network_tables import read_branches, read_hubs
 from multicarrier.io.reading import Settings
 from multicarrier.io.tables import read_series
+from multicarrier.model.system import System
+from multicarrier.model.tank import Tank
 from multicarrier.physics.district import District
-from multicarrier.solve.network_flow import FlowProblem
-from multicarrier.studies.heat_power_flow import profiles
+from multicarrier.solve.network_flow import FlowProblem, as_system
+from multicarrier.solve.network_flow.optimise import PIPES
+from multicarrier.studies.heat_power_flow import profiles, tabular
 from multicarrier.studies.report import same_series
 
 WITHOUT, WITH = "without tank", "with tank"
@@ -37,6 +41,19 @@ def case_folder(data: str | Path) -> Path:
     return Path(data) / "cases" / "heat_power_flow"
 
 
+def model_file(data: str | Path) -> Path:
+    return case_folder(data) / "model.yaml"
+
+
+def _papers_tables(data: str | Path) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
+    if not model_file(data).exists() and (settings := case_folder(data) / "settings.yaml").exists():
+        # A folder that release 0.1 wrote has no model file.
+        hubs, branches = (settings.with_name(f"{name}.csv") for name in ("hubs", "branches"))
+        return read_hubs(hubs), read_branches(branches), YAML(typ="safe").load(settings)
+    system = load(model_file(data))
+    return tabular.hub_table(system), system.networks[PIPES].pipes, tabular.district_settings(system)
+
+
 def load_district(
     data: str | Path,
     hubs: str | None = None,
@@ -45,14 +62,22 @@ def load_district(
     reading: Settings = None,
 ) -> District:
     """Return the paper's district, with whichever tables and settings are given in place of its own."""
-    case = case_folder(data)
     if not isinstance(settings, Mapping | None):
         raise InputError(f"`settings` must be a mapping such as {{'voltage': 20}}, not {settings!r}.")
-    chosen = YAML(typ="safe").load(case / "settings.yaml") | dict(settings or {})
-    hub_table = read_hubs(hubs, reading) if hubs else read_hubs(case / "hubs.csv")
-    branch_table = read_branches(branches, reading) if branches else read_branches(case / "branches.csv")
-    names = str(hubs or "The paper's hubs.csv"), str(branches or "The paper's branches.csv")
-    return District(hub_table, branch_table, chosen, names)
+    hub_table, branch_table, usual = _papers_tables(data)
+    return District(
+        read_hubs(hubs, reading) if hubs else hub_table,
+        read_branches(branches, reading) if branches else branch_table,
+        usual | dict(settings or {}),
+        (str(hubs or "The paper's hubs"), str(branches or "The paper's branches.csv")),
+    )
+
+
+def load_system(data: str | Path, district: District, series: pd.DataFrame) -> System:
+    """Return the model file for the paper's case, and for any other a system that is built from the tables."""
+    if model_file(data).exists() and is_papers_case(data, district, series):
+        return load(model_file(data), series)
+    return as_system(FlowProblem(district, series))
 
 
 def load_series(
@@ -91,6 +116,19 @@ def with_tanks(district: District, scale: float) -> District:
     return district.changed(hubs=hubs.assign(tank=hubs["tank"] * scale)) if "tank" in hubs else district
 
 
+def tank_volumes(system: System) -> dict[str, float]:
+    """Return each tank's m³, by its key in the model file."""
+    return {".".join(key): part.volume for key, part in system.parts() if isinstance(part, Tank)}
+
+
+def scale_tanks(system: System, scale: float) -> System:
+    """Do to a system what `with_tanks` does to a district."""
+    volumes = tank_volumes(system)
+    if not scale:
+        return system.replace(dict.fromkeys(volumes))
+    return system.replace({f"{key}.volume": scale * volume for key, volume in volumes.items()})
+
+
 def scenarios(district: District, series: pd.DataFrame) -> dict[str, FlowProblem]:
     return {WITHOUT: FlowProblem(with_tanks(district, 0), series), WITH: FlowProblem(district, series)}
 
@@ -105,7 +143,13 @@ def is_papers_case(data: str | Path, district: District, series: pd.DataFrame) -
     ours, reference = load_district(data), reference_series(Path(data))
     return (
         district.settings == ours.settings
-        and district.hub_table.equals(ours.hub_table)
-        and district.branch_table.equals(ours.branch_table)
+        and _same_table(district.hub_table, ours.hub_table)
+        and _same_table(district.branch_table, ours.branch_table)
         and same_series(series, reference)
     )
+
+
+def _same_table(given: pd.DataFrame, ours: pd.DataFrame) -> bool:
+    """Compare all but the places on the map, which change no result."""
+    first, second = (table.drop(columns=["x", "y"], errors="ignore").sort_index(axis=1) for table in (given, ours))
+    return first.astype(object).equals(second.astype(object))

@@ -30,6 +30,8 @@ HEAT_LOSS, POWER_LOSS = 1900 / 24, (35.96 + 30.59) / 24
 MARGIN = 5.0  # kW by which a peak, a trough or a surplus stands out; assumed
 SMOOTHING = 1.0  # weight of the hour-to-hour change in what is added to a shape; assumed
 
+VARIATION = {"heat_demand": (0.5, 1.0), "electricity_demand": (0.8, 1.1), "wind_power": (0.0, 1.5), "price": (0.7, 1.3)}
+
 
 def public_shapes(data: Path) -> pd.DataFrame:
     """Return BDEW heat, SimBench's homes on February weekdays, and measured wind, scaled to the paper's energies."""
@@ -75,3 +77,11 @@ def project(shapes: pd.DataFrame) -> pd.DataFrame:
     if problem.status != cp.OPTIMAL:
         raise SolverFailure(f"Fitting the profiles to the paper's facts ended as '{problem.status}'.")
     return pd.DataFrame({name: variable.value for name, variable in profiles.items()}, shapes.index).round(2)
+
+
+def varied(day: pd.DataFrame, days: int, seed: int = 0) -> pd.DataFrame:
+    """Return synthetic days for tests and benchmarks: each is `day`, with every series scaled by a random factor."""
+    random, time = np.random.default_rng(seed), pd.date_range(day.index[0], periods=24 * days, freq="h", name="time")
+    factors = {name: np.repeat(random.uniform(*span, days), 24) for name, span in VARIATION.items()}
+    table = pd.concat([day] * days).set_axis(time)
+    return table.assign(**{name: table[name] * factor for name, factor in factors.items()})

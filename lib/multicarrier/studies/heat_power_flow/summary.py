@@ -7,8 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from multicarrier.errors import Infeasible, InputError, SolverFailure
-from multicarrier.solve.network_flow import FlowProblem, optimal_flow
-from multicarrier.studies.heat_power_flow.inputs import WITH, WITHOUT, with_tanks
+from multicarrier.model.system import System
+from multicarrier.solve.dispatch import solve
+from multicarrier.solve.network_flow import FlowProblem, as_system
+from multicarrier.studies.heat_power_flow.inputs import WITH, WITHOUT, scale_tanks, tank_volumes
 from multicarrier.studies.heat_power_flow.swarm import Swarmed
 from multicarrier.studies.report import Claim
 
@@ -41,6 +43,10 @@ NO_ROOM = (
     "demand, and the paper's measured profile is not published."
 )
 NOTES = {
+    "no_tank_boiler_gas": (
+        "The boiler makes what the heat pump and the CHP cannot, so its gas follows from the width of the morning's "
+        "peak, and the paper's measured profile is not published."
+    ),
     "tank_heat_loss": f"{COOLER}, so the pipes lose less.",
     "tank_pumping": f"{COOLER}, so the same heat takes more flow.",
     "tank_stored": NO_ROOM,
@@ -96,16 +102,16 @@ def methods(results: Results, swarms: Mapping[str, Swarmed]) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("method")
 
 
-def volume_sweep(problem: FlowProblem, results: Results, scales: Sequence[float]) -> pd.DataFrame:
+def volume_sweep(problem: System | FlowProblem, results: Results, scales: Sequence[float]) -> pd.DataFrame:
     """Optimise with every tank's volume scaled. A volume for which no operation is found has NaN."""
     if not all(isinstance(scale, int | float) and 0 <= scale < np.inf for scale in scales):
         raise InputError(f"`tank_scales` must be a list of numbers from 0 up, not {scales!r}.")
-    known, volume = {0.0: results[WITHOUT], 1.0: results[WITH]}, float(problem.district.tanks.volume.sum())
+    system = problem if isinstance(problem, System) else as_system(problem)
+    known, volume = {0.0: results[WITHOUT], 1.0: results[WITH]}, float(sum(tank_volumes(system).values()))
     rows = {}
     for scale in sorted({*known, *scales} if volume else {0.0}):
         try:
-            scaled = FlowProblem(with_tanks(problem.district, scale), problem.series)
-            result = known[scale] if scale in known else optimal_flow(scaled)
+            result = known[scale] if scale in known else solve(scale_tanks(system, scale))
         except (Infeasible, SolverFailure):
             rows[scale * volume] = [np.nan, np.nan]
         else:
