@@ -211,6 +211,25 @@ def test_a_sankey_draws_a_loop_to_scale_across_units():
     assert "Totals in kWh. Not shown: totals under 14." in texts(thinned)
 
 
+def test_a_returning_ribbon_passes_the_labels_beneath_its_ends():
+    beside = {
+        "hubs.site.long_named_dryer": mc.Converter(inputs={"electricity": 1}, outputs={"steam": 1}),
+        "hubs.site.long_named_press": mc.Converter(inputs={"steam": 1}, outputs={"work": 1}),
+        "hubs.site.mill": mc.Load(carrier="work", flow=2),
+        "carriers.steam": "kW",
+        "carriers.work": "kW",
+    }
+    figure = plot.sankey(mc.solve(loop().replace(beside), tie_break=True), names={"site.mill": "Paper mill"})
+    ax = figure.axes[0]
+    figure.canvas.draw()
+    (ribbon,) = (patch for patch in ax.patches if patch.get_gid() == "site.fuel_cell > electricity")
+    outline = ribbon.get_path().transformed(ax.transData)
+    labels = {text.get_gid(): text for text in ax.texts if text.get_gid()}
+    assert labels["site.long_named_press"].get_position()[1] > labels["site.fuel_cell"].get_position()[1]
+    assert [name for name, text in labels.items() if outline.intersects_bbox(text.get_window_extent())] == []
+    assert labels["site.mill"].get_text() == "Paper mill\n4"
+
+
 def test_a_result_from_netcdf_draws_the_same(result, tmp_path):
     result.to_netcdf(tmp_path / "result.nc")
     with xr.open_dataset(tmp_path / "result.nc") as read:

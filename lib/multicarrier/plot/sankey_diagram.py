@@ -1,6 +1,7 @@
 """Draw a result's totals as a Sankey diagram."""
 
 from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -25,12 +26,18 @@ WEDGES = (("conversion loss", "#BBBBBB"), ("gain from the surroundings", "#B8DDB
 
 @themed
 def sankey(
-    result: xr.Dataset, hub: str | None = None, unit: str | None = None, smallest: float = 0.0, ax: Axes | None = None
+    result: xr.Dataset,
+    hub: str | None = None,
+    unit: str | None = None,
+    smallest: float = 0.0,
+    ax: Axes | None = None,
+    names: Mapping[str, str] | None = None,
 ) -> Figure:
     """Draw the weighted totals of all hubs together, or of one, for the carriers that convert to the flow unit `unit`.
 
     `sankey_links` returns the numbers and describes `hub` and `unit`. Ribbons under the share `smallest` of the
-    largest are not drawn, but count in the labels. A wedge shows what a converter loses or gains.
+    largest are not drawn, but count in the labels. A wedge shows what a converter loses or gains. `names` gives
+    nodes other names, such as `{"plant.chp": "CHP"}`.
     """
     if not isinstance(smallest, int | float) or not 0 <= smallest < 1:
         raise InputError(f"smallest is a share of the largest total, from 0 to under 1, not {smallest!r}.")
@@ -42,7 +49,7 @@ def sankey(
     inflow, outflow = (table.groupby(end)["value"].sum() for end in ("target", "source"))
     totals = pd.concat([inflow, outflow], axis=1).max(axis=1)
     inches = TALLEST / float(totals.max())
-    labels = _labels(totals, kinds, pooled=hub is None)
+    labels = _labels(totals, kinds, pooled=hub is None, names=names or {})
 
     nodes = {name: Node(name, totals[name] * inches, LINE * (labels[name].count("\n") + 1.7)) for name in ends}
     direct = _direct(table)
@@ -65,10 +72,16 @@ def sankey(
     key |= dict(WEDGES[gain > 0] for gain in sorted(gains.values()))
 
     returning = sorted((link for link in links if link.returns), key=lambda k: k.path[0].column - k.path[-1].column)
-    widest = max(text_width(labels[node.name]) for node in drawn)
-    side = MARGIN + max(widest / 2, WEDGE + BAR, *(link.thickness + 2 * LANE_GAP for link in returning))
+    reaches = {link: [_reach(end, drawn, labels) for end in link.path] for link in returning}
     last = max(node.column for node in drawn)
-    pitch = max((PAGE_WIDTH - 2 * side) / last, _least_pitch(drawn, labels))
+    room = np.zeros((last + 1, 2))  # what each column needs to its left and right
+    for node in drawn:
+        room[node.column] = np.maximum(room[node.column], text_width(labels[node.name]) / 2)
+    for link in returning:
+        for end, reach, hand in zip(link.path, reaches[link], (1, 0), strict=True):
+            room[end.column, hand] = max(room[end.column, hand], reach + LANE_GAP + link.thickness)
+    side = MARGIN + max(room.max(), WEDGE + BAR)
+    pitch = max((PAGE_WIDTH - 2 * side) / last, (room[:-1, 1] + room[1:, 0]).max() + 0.04, 2.5 * WEDGE)
     width, lanes = 2 * side + last * pitch, {}
     bottom = MARGIN + max(node.top + node.height for link in links for node in link.path)
     for link in returning:
@@ -80,7 +93,7 @@ def sankey(
     for link in links:
         x, tops = side + pitch * np.array([node.column for node in link.path]), MARGIN + np.array(link.tops)
         thickness = max(link.thickness, THINNEST)
-        outline = _loop(x, tops, thickness, lanes[link]) if link.returns else _ribbon(x, tops, thickness)
+        outline = _loop(x, tops, thickness, lanes[link], reaches[link]) if link.returns else _ribbon(x, tops, thickness)
         name = f"{link.path[0].name} > {link.path[-1].name}"
         sheet.ax.add_patch(Polygon(outline, color=colours[link.carrier], alpha=0.55, lw=0, gid=name))
     halo = [withStroke(linewidth=1.6 * sheet.scale, foreground="white")]
@@ -110,24 +123,22 @@ def _direct(table: pd.DataFrame) -> list[tuple[str, str, str, float]]:
     return [(only.get(source, source), target, *rest) for source, target, *rest in rows if target not in only]
 
 
-def _labels(totals: pd.Series, kinds: dict[str, str], pooled: bool) -> dict[str, str]:
+def _labels(totals: pd.Series, kinds: dict[str, str], pooled: bool, names: Mapping[str, str]) -> dict[str, str]:
     """Name each node and give its total. A component's hub is named only where its own name is not enough."""
     uses = Counter(name.rpartition(".")[2] for name in totals.index if "." in name)
     labels = {}
     for name, total in totals.items():
         hub, dot, own = name.rpartition(".")
-        text = name if hub and uses[own] > 1 else own
+        text = names.get(name, name if hub and uses[own] > 1 else own)
         suffix = {"storage": " (net)", "network": " (loss)" if pooled else " (net)"}.get(kinds[name], "") if dot else ""
         labels[name] = f"{shown(text + suffix, 12)}\n{amount(total)}"
     return labels
 
 
-def _least_pitch(nodes: list[Node], labels: dict[str, str]) -> float:
-    """Return the distance between columns at which the labels of neighbouring columns stay apart."""
-    widths = np.zeros(max(node.column for node in nodes) + 1)
-    for node in nodes:
-        widths[node.column] = max(widths[node.column], text_width(labels[node.name]))
-    return max(float((widths[1:] + widths[:-1]).max()) / 2 + 0.04, 2.5 * WEDGE)
+def _reach(end: Node, nodes: list[Node], labels: dict[str, str]) -> float:
+    """Return how far from its column a returning ribbon turns, so that it passes the labels beneath `end`."""
+    beneath = [text_width(labels[node.name]) for node in nodes if node.column == end.column and node.top > end.top]
+    return max([BAR, *beneath]) / 2
 
 
 def _key_places(names: list[str], width: float, y: float) -> list[tuple[float, float]]:
@@ -154,14 +165,15 @@ def _ribbon(x: np.ndarray, tops: np.ndarray, thickness: float) -> np.ndarray:
     return np.concatenate([np.column_stack([xs, ys]), np.column_stack([xs, ys + thickness])[::-1]])
 
 
-def _loop(x: np.ndarray, tops: np.ndarray, thickness: float, lane: float) -> np.ndarray:
+def _loop(x: np.ndarray, tops: np.ndarray, thickness: float, lane: float, reaches: list[float]) -> np.ndarray:
     """Return the outline of a ribbon that turns down from its source, runs back along `lane` and rises again."""
     radius, starts = thickness / 2 + LANE_GAP, tops + thickness / 2
-    right, left = x[0] + BAR / 2, x[1] - BAR / 2
+    right, left = x[0] + reaches[0], x[1] - reaches[1]
     centres = [(right, starts[0] + radius), (right, lane - radius), (left, lane - radius), (left, starts[1] + radius)]
     angles = (np.arange(4)[:, None] - 1 + np.linspace(0, 1, 10)) * np.pi / 2
     outwards = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
     outer, inner = (
         (np.array(centres)[:, None] + (radius + side * thickness / 2) * outwards).reshape(-1, 2) for side in (1, -1)
     )
-    return np.concatenate([outer, inner[::-1]])
+    upper, lower = (np.column_stack([x, tops + down]) for down in (0, thickness))
+    return np.concatenate([upper[:1], outer, upper[1:], lower[1:], inner[::-1], lower[:1]])
