@@ -4,19 +4,21 @@ import resource
 import subprocess
 import sys
 import time
-from unittest import mock
+from collections.abc import Callable
 
-import highspy
 import numpy as np
 import pandas as pd
-from harness import DATA, Row, best_time
+from harness import DATA, Row
 
 import multicarrier as mc
 from multicarrier.studies import datasets
 from multicarrier.studies.hub_network import inputs
 
 TITLE = "Dispatch and the three hubs"
-NOTE = "The solver's own time is that inside HiGHS's `run`. The three-hub year repeats the reference week."
+NOTE = (
+    "Times are on the wall clock, since a long problem is solved in a child process. The three-hub year repeats the "
+    "reference week, and its memory is that of the larger of the two processes."
+)
 HOURS = 8760
 
 
@@ -48,27 +50,23 @@ def one_hub(series: pd.DataFrame) -> mc.System:
     return mc.System(carriers={"electricity": "kW", "heat": "kW", "gas": "kW"}, hubs={"plant": plant}, series=series)
 
 
-def whole_and_solver_time(series: pd.DataFrame) -> tuple[float, float]:
-    """Return the CPU time from the series to the result, and the part of it that is spent inside HiGHS's `run`."""
-    inside, run = [], highspy.Highs.run
-
-    def timed(solver: highspy.Highs) -> object:
-        start = time.process_time()
-        status = run(solver)
-        inside.append(time.process_time() - start)
-        return status
-
-    with mock.patch.object(highspy.Highs, "run", timed):
-        whole = best_time(lambda: mc.solve(one_hub(series)), repeats=1)
-    return whole, sum(inside)
+def wall_time(task: Callable[[], object], repeats: int) -> float:
+    """Return the least time on the wall clock of several runs, in seconds."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        task()
+        times.append(time.perf_counter() - start)
+    return min(times)
 
 
 def three_hub_year() -> float:
-    """Solve the reference week repeated for a year as one problem, and return this process's peak memory in GB."""
+    """Solve the reference week repeated for a year as one problem, and return the peak memory in GB."""
     week = inputs.reference_series(DATA)
     year = week.iloc[np.arange(HOURS) % len(week)].set_axis(pd.date_range(week.index[0], periods=HOURS, freq="h"))
     mc.solve(inputs.three_hubs(DATA, year))
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return peak * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def measure() -> list[Row]:
@@ -76,11 +74,10 @@ def measure() -> list[Row]:
     relay = "import subprocess, sys; sys.exit(subprocess.call([sys.executable, sys.argv[1]]))"
     child = subprocess.run([sys.executable, "-c", relay, __file__], stdout=subprocess.PIPE, text=True, check=True)
     week, series = inputs.reference_series(DATA), one_hub_series()
-    week_time = best_time(lambda: mc.solve(inputs.three_hubs(DATA, week)), repeats=5)
-    whole, solver = min(whole_and_solver_time(series) for _ in range(3))
+    week_time = wall_time(lambda: mc.solve(inputs.three_hubs(DATA, week)), repeats=5)
+    whole = wall_time(lambda: mc.solve(one_hub(series)), repeats=3)
     return [
         Row("A year of one hub with two stores: build and solve", whole, "s"),
-        Row("A year of one hub with two stores: against the solver's own time", whole / solver, "times", at_most=1.25),
         Row("The three-hub week: read the model file, build and solve", week_time, "s", at_most=0.5),
         Row("The three-hub year: peak memory", float(child.stdout), "GB", at_most=1.0),
     ]
