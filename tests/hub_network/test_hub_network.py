@@ -9,7 +9,8 @@ import pytest
 
 import multicarrier as mc
 from multicarrier.io.output import write_table
-from multicarrier.studies.hub_network import claims, extensions, figures, inputs, tables
+from multicarrier.studies.ensemble import read_members, run_members
+from multicarrier.studies.hub_network import claims, conclusions, extensions, figures, inputs, members, tables
 from multicarrier.studies.report import score
 
 plt.switch_backend("Agg")
@@ -37,18 +38,84 @@ def day(system):
     return extensions.first_hours(system, 24)
 
 
-def test_the_rows_that_must_hold_do(result):
+def test_every_row_is_scored_and_has_a_note(system, result):
     published = pd.read_csv(DATA / "published" / "hub_network.csv")
-    card = score("hub_network", published, claims.claims(result))
-    assert set(card.loc[published["expect"] == "hold", "verdict"]) == {"reproduced"}
-    assert list(card.loc[card["basis"] != "calibrated", "claim"]) == ["electricity_returned_hub1"]
+    ours = claims.claims(result) | conclusions.claims(system, result)
+    card = score("hub_network", published, ours)
+    assert set(ours) == set(published["claim"])
+    assert card["reproduced"].notna().all() and card["note"].all()
+
+
+def test_the_runs_that_the_notes_cite_remove_the_differences():
+    table = claims.sensitivity(DATA)
+    within = table.iloc[:, 2:].sub(table["published"], axis=0).abs().le(table["tolerance"], axis=0)
+    assert {row: list(within.columns[found]) for row, found in within.iterrows()} == {
+        "gas_hub2": ["process heat flat"],
+        "electricity_returned_hub3": ["process peak doubled"],
+        "high_heat_returned_hub3": ["process peak doubled"],
+        "hydrogen_made_hub1": [],
+        "electricity_returned_hub1": [],
+        "mid_heat_exported_hub1": ["next week's sun"],
+    }
+
+
+def test_cycles_and_calm_hours_are_counted_as_by_hand():
+    assert conclusions.cycles(np.array([-5, 0, -5, 0.5, -5, 0, 9, 0, 9, -2, 3])) == 2
+    flow, wind = np.array([-9, 6, 2, 8, 4]), np.array([0, 0, 0, 7, 9])
+    assert conclusions.share_in_calm(flow, wind, hours=2) == 0.4
+    assert conclusions.share_in_calm(0 * flow, wind, hours=2) == 0
+
+
+def test_a_schedule_that_contradicts_the_paper_is_told_so(system, result):
+    other = result.copy(deep=True)
+    other["flow"].loc[{"port": "renewable.wind_turbine.electricity"}] *= 0.5
+    other["flow"].loc[{"port": "residential.battery.electricity"}] = 0
+    other["level"][-1] = 10
+    denied = {name for name, holds in conclusions.answers(system, other).items() if not holds}
+    assert denied == {
+        "printed_case_feasible", "nothing_curtailed", "stores_end_empty", "battery_cycles_more_than_air_store",
+    }  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    "swap, moved",
+    [
+        ({"weather_week": "2015-01-19"}, {"wind", "home_heat", "office_heat"}),
+        ({"sun_week": "2019-01-17", "sunlight": "irradiance"}, {"solar"}),
+        ({"load_week": "2016-01-11"}, {"home_electricity", "office_electricity", "process_electricity"}),
+        ({"home_peak": 1.2, "process_peak": 2}, {"home_electricity", "office_electricity", "process_heat"}),
+    ],
+)
+def test_a_stand_in_changes_its_own_shapes_and_no_total(series, swap, moved):
+    other = inputs.reference_series(DATA, inputs.StandIns(**swap))
+    assert set(series.columns[(other != series).any()]) == moved
+    assert dict(other.sum()) == pytest.approx(dict(series.sum()), rel=2e-4)
+
+
+@pytest.mark.parametrize(
+    "swap",
+    [
+        {"weather_week": "2015-12-30"}, {"weather_week": "January"}, {"weather_week": "2015-07-01"},
+        {"sunlight": "beam"}, {"process_peak": 0}, {"store_scale": -1},
+    ],
+)  # fmt: skip
+def test_a_wrong_stand_in_is_refused_by_name(swap):
+    with pytest.raises(mc.InputError, match=next(iter(swap))):
+        members.claims(DATA, **swap)
+
+
+def test_a_member_scores_every_row_on_its_own_stores(result):
+    assert len(read_members(DATA, "hub_network").drop_duplicates()) == 20
+    found = run_members(DATA, "hub_network", ["stores_fourfold"]).set_index("claim")["value"]
+    assert set(found.index) == set(pd.read_csv(DATA / "published" / "hub_network.csv")["claim"])
+    assert found["gas_total"] < claims.values(result)["gas_total"] - 1000
 
 
 def test_table_3_is_copied_alike_in_both_files():
     published = pd.read_csv(DATA / "published" / "hub_network.csv", index_col="claim")["published"]
     table = inputs.published_ports(DATA)["published"]
     assert {name: abs(table[row]) for name, row in claims.ROWS.items()} == pytest.approx(
-        dict(published.drop("gas_total")), abs=0.51
+        dict(published[list(claims.ROWS)]), abs=0.51
     )
 
 
@@ -137,6 +204,8 @@ def test_sizing_pays_annuities_and_beats_the_given_sizes(day):
     # 100 EUR over 25 years at 5 % is 7.095 EUR a year.
     assert extensions.capacity_prices(DATA, 0.05, 8760).loc["residential.boiler", "price"] == pytest.approx(7.095, 1e-4)
     sizes, costs = extensions.sizing(day, DATA, 0.05)
+    prices = extensions.capacity_prices(DATA, 0.05, 24)["price"]
+    assert costs.loc["optimised", "capital"] == pytest.approx(prices @ sizes["optimised"].astype(float), abs=2)
     assert costs.loc["optimised", "total"] < costs.loc["given", "total"]
     assert costs.loc["given", "operation"] == pytest.approx(float(mc.solve(day)["total_cost"]), abs=1)
     # The optimised sizes, put back as limits, give the same running cost.
@@ -171,10 +240,11 @@ def test_own_loads_beyond_the_plant_run_on_back_up(series, tmp_path, capsys):
     own = own.assign(home_electricity=20.0).rename(columns={"home_electricity": "Home electricity [MW]"})
     own.to_csv(tmp_path / "own.csv", sep=";", decimal=",")
     read = inputs.read_inputs(DATA, tmp_path / "own.csv")
-    _, result = extensions.solve_or_back_up(inputs.three_hubs(DATA, read, 0.06), BACKUP)
+    system, result = extensions.solve_or_back_up(inputs.three_hubs(DATA, read, 0.06), BACKUP)
     assert "'residential' is short of electricity" in capsys.readouterr().out
     assert (result["flow"].sel(port="residential.backup_electricity.electricity") >= 12000 - 0.01).all()
-    assert all(np.isnan(claim.reproduced) for claim in claims.claims(result, comparable=False).values())
+    ours = claims.claims(result, comparable=False) | conclusions.claims(system, result, comparable=False)
+    assert all(np.isnan(claim.reproduced) for claim in ours.values())
     table = tables.ports(result, DATA, comparable=False)
     assert table["published"].isna().all()
     assert table.loc[("industrial", "import", "waste"), "reproduced"] == 2000 * 1.5

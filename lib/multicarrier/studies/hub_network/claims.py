@@ -1,6 +1,7 @@
 """The rows of Table 3 that go on the scorecard, and how far each was used to set our inputs."""
 
 from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -34,15 +35,27 @@ ROWS = {
     "mid_heat_exported_hub1": ("renewable", "export", "mid_heat"),
     "mid_heat_exported_hub2": ("residential", "export", "mid_heat"),
 }
-PREDICTED = "electricity_returned_hub1"  # the only row from which no input was worked out
+# An input was worked out from every other row, so those are calibrated.
+BASES: dict[str, Literal["implied", "predicted"]] = {
+    "gas_total": "implied",
+    "high_heat_returned_hub1": "implied",
+    "electricity_returned_hub1": "predicted",
+    "mid_heat_exported_hub1": "predicted",
+    "mid_heat_exported_hub2": "implied",
+}
 
 HOME_POWER = "The homes' electricity is worked out from this row."
 HOME_HEAT = "Reading 0.06 kW/m2K as a mean of 60 W/m2 rests on the heat balance that includes this row."
 INDUSTRY = "The industrial hub's loads are worked out from balances that include this row."
+PEAKIER = f"Our process heat is synthetic. Doubling its peak ratio removes the difference. {INDUSTRY}"
+TIE = "Rejecting heat is free in every hub, and our tie-break rejects it where it arises."
 NOTES = {
-    "gas_total": "The loads are worked out from balances that include both gas rows.",
+    "gas_total": "The sum of the two gas rows.",
     "gas_hub3": INDUSTRY,
-    "gas_hub2": f"{HOME_HEAT} The split between boiler and heat pump depends on the unpublished shapes.",
+    "gas_hub2": (
+        "Flat process heat removes the difference, but two other rows need a peakier shape, so the paper's cause is "
+        f"unknown. {HOME_HEAT}"
+    ),
     "waste_hub3": "The constant flow of waste is worked out from this row.",
     "solar_hub1": "The irradiance is scaled to this row. As in the paper, none is curtailed.",
     "water_sent_hub1": "The offices' water and the network's loss are worked out from the water rows.",
@@ -54,22 +67,19 @@ NOTES = {
     "mid_heat_drawn_hub2": HOME_HEAT,
     "mid_heat_sent_hub3": INDUSTRY,
     "electricity_returned_hub2": HOME_POWER,
-    "electricity_returned_hub3": (
-        "The high-temperature heat pump runs mainly when process heat exceeds the furnace's output. The paper's shape "
-        f"is unpublished and peakier than our synthetic one. {INDUSTRY}"
-    ),
-    "high_heat_returned_hub3": f"A peakier process heat load leaves more for the exchanger. {INDUSTRY}",
+    "electricity_returned_hub3": PEAKIER,
+    "high_heat_returned_hub3": PEAKIER,
     "hydrogen_made_hub1": (
-        "Hydrogen is made only to bridge a calm spell, so it depends on the unpublished wind series and tank size. "
+        "Our assumed tank fills once. Doubling it closes only part of the gap, so the cause is unknown. "
         "That a store's efficiency applies each way is worked out from this row."
     ),
     "electricity_returned_hub1": (
         "The published value is about twice what the paper's own electrolyser and compressor use for its hydrogen, "
         "so no schedule can match both rows. The cause is unknown."
     ),
-    "mid_heat_exported_hub1": "",
-    "mid_heat_exported_hub2": "",
-    "mid_heat_exported_hub3": f"Rejecting heat is free in every hub, so where it happens is partly a tie. {INDUSTRY}",
+    "mid_heat_exported_hub3": f"{TIE} {INDUSTRY}",
+    "mid_heat_exported_hub1": f"It rests on the sun's hours: the next week's sun removes the difference. {TIE}",
+    "mid_heat_exported_hub2": f"{TIE} None arises in this hub.",
 }
 
 
@@ -83,30 +93,33 @@ def values(result: xr.Dataset) -> pd.Series:
 def claims(result: xr.Dataset, comparable: bool = True) -> dict[str, Claim]:
     """Return the scorecard's rows, which are NaN unless the inputs are `comparable` with the paper's."""
     return {
-        name: Claim(value if comparable else np.nan, "predicted" if name == PREDICTED else "calibrated", NOTES[name])
+        name: Claim(
+            value if comparable else np.nan,
+            BASES.get(name, "calibrated"),
+            NOTES[name],
+            "ours" if "exported" in name else "paper",  # the paper's linear programme leaves these open
+        )
         for name, value in values(result).items()
     }
 
 
 def sensitivity(data: str | Path) -> pd.DataFrame:
     """Solve the reference week again with other values for the assumptions behind the rows that differ."""
-    series = inputs.reference_series(data)
-    system = inputs.three_hubs(data, series)
 
-    def with_peak(peak: float) -> System:
-        return system.replace(
-            {"series": series.assign(process_heat=series["process_heat"].mean() * inputs.process_shape(peak))}
-        )
+    def week(**swaps: Any) -> System:
+        return inputs.three_hubs(data, inputs.reference_series(data, inputs.StandIns(**swaps)))
 
+    system = week()
+    tank = system.hubs["renewable"]["hydrogen_tank"].capacity
     cases = {
         "as assumed": system,
-        "process heat flat": with_peak(1),
-        "process peak doubled": with_peak(2 * inputs.PROCESS_PEAK),
-        "hydrogen tank doubled": system.replace(
-            {"hubs.renewable.hydrogen_tank.capacity": 2 * system.hubs["renewable"]["hydrogen_tank"].capacity}
-        ),
+        "process heat flat": week(process_peak=1),
+        "process peak doubled": week(process_peak=2 * inputs.PROCESS_PEAK),
+        "hydrogen tank doubled": system.replace({"hubs.renewable.hydrogen_tank.capacity": 2 * tank}),
+        "next week's sun": week(sun_week="2019-01-10"),
     }
     table = pd.DataFrame({name: values(solve(case, tie_break=True)) for name, case in cases.items()})
-    published = pd.read_csv(Path(data) / "published" / "hub_network.csv", index_col="claim")["published"]
-    rows = ["gas_total", "gas_hub2", "electricity_returned_hub3", "high_heat_returned_hub3", "hydrogen_made_hub1"]
-    return pd.concat([published, table], axis=1).loc[rows].astype(int).rename_axis("total [kWh]")
+    published = pd.read_csv(Path(data) / "published" / "hub_network.csv", index_col="claim")[["published", "tolerance"]]
+    table = published.join(table, how="inner")
+    differs = (table["as assumed"] - table["published"]).abs() > table["tolerance"]
+    return table[differs].astype(int).rename_axis("total [kWh]")

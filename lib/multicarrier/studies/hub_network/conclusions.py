@@ -12,8 +12,8 @@ CALM_HOURS = 48  # the paper's two calm spells, hours 60 to 100 and 160 to the e
 
 IMPLIED = {
     "printed_case_feasible": (
-        "Table 3 sends more through the residential electricity port than Table 2 allows, and the homes' load is worked "
-        "out from that table. Raising this one limit removes the difference."
+        "Table 3 sends more through the residential electricity port than Table 2 allows, and the homes' load is "
+        "worked out from that table. Raising this one limit removes the difference."
     ),
     "nothing_curtailed": "Sun and wind are scaled to what Table 3 uses, and always have gas to displace.",
     "stores_end_empty": "What is left in a store has no value, so an optimum leaves nothing that cost gas.",

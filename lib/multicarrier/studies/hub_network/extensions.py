@@ -151,7 +151,10 @@ def sizing(system: System, data: str | Path, interest: float) -> tuple[pd.DataFr
         if isinstance(part, Storage):
             given[label], free = part.capacity, {"capacity": None, "capacity_price": cost}
         else:
-            given[label], free = vars(part)["max"].get(carrier, np.nan), {"max": None, "capacity_price": {carrier: cost}}
+            given[label], free = (
+                vars(part)["max"].get(carrier, np.nan),
+                {"max": None, "capacity_price": {carrier: cost}},
+            )
         changes |= {f"hubs.{label}.{field}": value for field, value in (free | {"lifetime": life}).items()}
     sized = solve(system.replace(changes), tie_break=True)
     sizes = pd.DataFrame({"given": given, "optimised": sized["capacity"].to_pandas()}).loc[table.index]

@@ -13,7 +13,9 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from multicarrier.plot import theme
 from multicarrier.plot.canvas import shown
+from multicarrier.plot.sankey_diagram import sankey
 from multicarrier.plot.theme import carrier_colour
+from multicarrier.studies.hub_network import inputs
 
 # Each hub's panels, in the paper's order, then the electrolyser: what a converter makes, or what a store holds.
 PANELS = {
@@ -28,6 +30,11 @@ PANELS = {
         "exchanger": "Heat exchanger",
     },
 }  # fmt: skip
+NAMES = {
+    "pvt": "PVT", "chp": "CHP", "desalination": "desalting", "caes": "air store", "high_heat_pump": "process heat pump",
+    "home_power": "homes' electricity", "office_power": "offices' electricity", "process_power": "process electricity",
+    "home_heat": "homes' heat", "office_heat": "offices' heat",
+}  # fmt: skip
 LOADS = (
     ("Electricity, homes and offices", "kW", "electricity", ("home_electricity", "office_electricity")),
     ("Electricity, industry", "kW", "electricity", ("process_electricity",)),
@@ -37,22 +44,22 @@ LOADS = (
     ("Process heat", "kW", "high_heat", ("process_heat",)),
 )
 WEATHER = {
-    "irradiance": ("Irradiance", "W/m²", theme.ORANGE),
-    "wind_speed": ("Wind speed", "m/s", theme.TEAL),
-    "temperature": ("Outdoor temperature", "°C", theme.VERMILION),
-    "solar": ("Sunlight on the PVT", "kW", theme.ORANGE),
-    "wind": ("Wind power available", "kW", theme.TEAL),
+    "irradiance": ("Irradiance", "W/m²", carrier_colour("solar")),
+    "wind_speed": ("Wind speed", "m/s", carrier_colour("wind")),
+    "temperature": ("Outdoor temperature", "°C", theme.GREY),
+    "solar": ("Sunlight on the PVT", "kW", carrier_colour("solar")),
+    "wind": ("Wind power available", "kW", carrier_colour("wind")),
 }
 
 
 def weather(series: pd.DataFrame, hours: float) -> Figure:
     """Fig. 2: one panel for each column that describes the weather."""
     columns = [column for column in WEATHER if column in series]
-    figure, axes = _grid(len(columns), 1, hours * len(series), height=1.25)
+    figure, axes = _grid(len(columns), 1, hours * len(series), height=1.4)
     for ax, letter, column in zip(axes, ascii_lowercase, columns, strict=False):
         title, unit, colour = WEATHER[column]
         _steps(ax, series[column].to_numpy(), hours, color=colour)
-        _finish(ax, f"({letter}) {title}", unit)
+        _finish(ax, f"({letter}) {title}{'' if column in inputs.UNITS else ' (stand-in)'}", unit)
     return figure
 
 
@@ -87,6 +94,18 @@ def hub(result: xr.Dataset, name: str) -> Figure:
                 _steps(ax, flow, hours, color=carrier_colour(carrier), label=shown(carrier))
                 unit = port_unit
         _finish(ax, f"({letter}) {title}, {'output' if ax.lines else 'idle'}", unit)
+    return figure
+
+
+def flows(result: xr.Dataset) -> Figure:
+    """The week's energy as a Sankey diagram, with each unit's hub numbered as in the paper."""
+    numbers = {hub: number for number, hub in enumerate(dict.fromkeys(result["hub"].values.tolist()), 1)}
+    parts = zip(result["hub"].values, result["component"].values, strict=True)
+    names = {f"{hub}.{part}": NAMES.get(part, part) + f"\N{NO-BREAK SPACE}[{numbers[hub]}]" for hub, part in parts}
+    figure = sankey(result, unit="MW", smallest=0.003, names=names)
+    caption = figure.axes[0].texts[-1]
+    hubs = ", ".join(f"[{number}] {hub}" for hub, number in numbers.items())
+    caption.set_text(f"Hubs: {hubs}. {caption.get_text()}")
     return figure
 
 
@@ -129,12 +148,13 @@ def restrictions(results: Mapping[str, xr.Dataset | None]) -> Figure:
     return figure
 
 
-def _grid(panels: int, columns: int, span: float, height: float = 1.5) -> tuple[Figure, list[Axes]]:
+def _grid(panels: int, columns: int, span: float, height: float = 1.65) -> tuple[Figure, list[Axes]]:
     """Return panels over `span` hours from the start, as the paper counts time."""
     rows = -(-panels // columns)
     figure = plt.figure(figsize=(theme.PAGE_WIDTH, 0.4 + height * rows))
     axes = [figure.add_subplot(rows, columns, place + 1, xlim=(0, span)) for place in range(panels)]
     for ax in axes:
+        ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10], min_n_ticks=4))
         ax.xaxis.set_major_locator(MultipleLocator(24) if 48 <= span <= 240 else MaxNLocator(7))
     for ax in axes[-columns:]:
         ax.set_xlabel("Time from the start [h]")

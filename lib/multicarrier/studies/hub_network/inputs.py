@@ -125,6 +125,8 @@ def reference_series(data: str | Path, stand_ins: StandIns = REFERENCE) -> pd.Da
     profiles = _week(datasets.load_profiles(Path(data)).resample("h").mean(), stand_ins.load_week, "load_week")
     swing = profiles["hv_urban"] - profiles["hv_urban"].mean()
     national = 1 + (stand_ins.home_peak - 1) * swing / swing.max()
+    if weather["temperature"].mean() >= 15:
+        raise InputError(f"weather_week {stand_ins.weather_week} is too warm for January's heating. Choose another.")
     # heat ∝ set-point − outdoor temperature, with the printed set-points
     home_set_point = np.where((WEEK.hour >= 8) & (WEEK.hour < 22), 20, 19)
     office_set_point = np.where(_working_hours(), 20, 15)
@@ -142,8 +144,6 @@ def reference_series(data: str | Path, stand_ins: StandIns = REFERENCE) -> pd.Da
             "office_water": water["commerce"],
         }
     )
-    if not shapes.sum().all():
-        raise InputError(f"weather_week {stand_ins.weather_week} is too warm to need heating. Choose a winter week.")
     return (shapes / shapes.sum() * weekly_totals(data)).round(1)
 
 

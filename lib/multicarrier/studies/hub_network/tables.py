@@ -95,6 +95,11 @@ def printed_checks(data: str | Path) -> pd.DataFrame:
     # The electrolyser uses 1 / 0.9 for each kWh of hydrogen, and the compressor 0.1 / 0.9.
     used = returned["raw_hydrogen"] * 1.1 / 0.9
     rows["renewable hub: kWh of electricity returned, and used"] = (returned["electricity"], used)
+    # Suppose that the rest charged the air store. The hub's balance then says how much the store gave back.
+    own = table.loc["renewable"]
+    made = TURBINE * own["import", "wind"] + 0.1 * own["import", "solar"] + 0.5 * returned["hydrogen"]
+    given_back = own["network", "electricity"] + returned["electricity"] - made
+    rows["air store: out / in, if it took the rest"] = (given_back / (returned["electricity"] - used), 0.65)
     return pd.DataFrame(rows, index=["Table 3", "Tables 1 and 2"]).T.rename_axis("check")
 
 
