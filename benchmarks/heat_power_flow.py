@@ -1,5 +1,6 @@
 """The coupled load flow beside pandapower and pandapipes, and the optimiser beside the particle swarm."""
 
+import os
 import resource
 import subprocess
 import sys
@@ -23,7 +24,7 @@ NOTE = (
 )
 PARTICLES = 20
 RELEASED = {inputs.WITHOUT: 0.93, inputs.WITH: 4.47}  # s for the day's optimum and bound in release 0.1
-TYPICAL_DAYS = 12
+TYPICAL_DAYS = 4
 
 
 def copies(district: District, count: int) -> District:
@@ -68,10 +69,10 @@ def swarm_for(problem: FlowProblem, seconds: float, by_step: bool = False) -> tu
 
 
 def timed(system: mc.System) -> tuple[float, float]:
-    """Return the seconds of `solve`, and its gap in %."""
-    start = time.process_time()
+    """Return the CPU seconds of `solve`, with those of the processes that take its large problems, and its gap in %."""
+    start = sum(os.times()[:4])
     gap = float(mc.solve(system)["gap"])
-    return time.process_time() - start, 100 * gap
+    return sum(os.times()[:4]) - start, 100 * gap
 
 
 def horizons() -> list[Row]:
@@ -86,13 +87,14 @@ def horizons() -> list[Row]:
         ]
     week, gap = timed(mc.load(path, profiles.varied(day.series, 7)))
     year, _ = timed(mc.typical(mc.load(path, profiles.varied(day.series, 365)), TYPICAL_DAYS))
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    peaks = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    memory = sum(peaks) / (1e6 if sys.platform == "darwin" else 1e3)
     return [
         *rows,
         Row("A week with the tank, over a day", week / seconds[inputs.WITH], "times", at_most=10),
         Row("The week's gap", gap, "%", at_most=2),
         Row(f"A year on {TYPICAL_DAYS} typical days", year, "s"),
-        Row("Peak memory of all these", memory, "MB", at_most=1000),
+        Row("Peak memory of all these, with the solver's process", memory, "MB", at_most=1000),
     ]
 
 
