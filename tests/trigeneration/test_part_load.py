@@ -1,15 +1,11 @@
 """Part-load curves in `mc.solve`, against optima worked by hand and against brute force."""
 
-from itertools import count
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from numpy.polynomial.polynomial import polyfit, polyval
 from pytest import approx
 
 import multicarrier as mc
-from multicarrier.solve.part_load import refine
 
 CONVEX = [0.1, 1.0, 0.5]  # gas = 10 + heat + heat² / 200 while the boiler is on
 TANK = mc.Storage(carrier="heat")
@@ -85,10 +81,21 @@ def test_a_store_levels_the_marginal_costs():
     assert result["price"].sel(balance="site.heat").values == approx(1 + first / 100, abs=1e-4)
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("ramp", [{"heat": 10}, {"gas": 15}])
 def test_ramps(ramp):
-    result = mc.solve(site([40, 60], price=[1, 1.2], tank=TANK, boiler=boiler(ramp=ramp, min_load=0.1)))
+    result = mc.solve(site([40, 60], price=[1, 1.2], tank=TANK, boiler=boiler(ramp=ramp)))
     assert flow(result, "boiler.heat") == approx([55, 45])
+
+
+def test_a_ramp_below_the_least_flow_on_the_curve_forbids_a_start_and_says_so():
+    def started(ramp):  # at its least load the boiler burns 10 + 10 + 10² / 200 = 20.5 kW
+        unit = boiler(ramp={"gas": ramp}, min_load=0.1)
+        return flow(mc.solve(site([0, 10], boiler=unit, backup=mc.Import(carrier="heat", price=9))), "boiler.heat")
+
+    assert started(20.6) == approx([0, 10])
+    with pytest.warns(mc.ModelWarning, match="neither start nor stop"):
+        assert started(20.4) == approx([0, 0])
 
 
 def test_idling_can_be_cheaper_than_a_second_start():
@@ -122,18 +129,24 @@ def test_a_shortage_is_measured_on_the_true_curve():
     assert caught.value.imbalance["site.heat"].item() == approx(30, rel=1e-3)
 
 
-def test_a_time_limit_gives_a_true_dispatch_and_its_gap(monkeypatch):
-    system = site([40, 60], price=[1, 1.2], tank=TANK)
-    optimum = proven_cost(system)
-    monkeypatch.setattr(refine, "time", SimpleNamespace(monotonic=count(0, 100).__next__))  # one round fits
-    with pytest.warns(mc.ModelWarning, match=r"time limit, with a gap of \d\.\d+ %"):
-        result = mc.solve(system, time_limit=250)
-    heat = flow(result, "boiler.heat")
+def test_a_time_limit_gives_a_true_dispatch_and_its_gap():
+    # The store ties four days of on/off decisions together: a dispatch comes at once, its proof much later.
+    random = np.random.default_rng(0)
+    demand, price = random.uniform(5, 30, 96), random.uniform(1, 1.05, 96)
+    system = site(demand, price, tank=mc.Storage(carrier="heat", capacity=60))
+    with pytest.warns(mc.ModelWarning, match="time limit, with a gap of") as caught:
+        result = mc.solve(system, time_limit=4)
     assert result.attrs["status"] == "stopped"
-    assert flow(result, "gas.gas") == approx(10 + heat + heat**2 / 200)
-    assert float(result["lower_bound"]) < optimum * (1 - 1e-5) < float(result["total_cost"])
+
+    heat, gas = flow(result, "boiler.heat"), flow(result, "gas.gas")
+    assert gas == approx(result["on"].values.ravel() * (10 + heat + heat**2 / 200), abs=1e-6)
+    assert heat + flow(result, "tank.heat") == approx(demand, abs=1e-6)
+    cost, bound = float(result["total_cost"]), float(result["lower_bound"])
+    assert cost == approx(price @ gas)
+    assert bound < cost * (1 - 1e-6) and cost < price @ (10 + demand + demand**2 / 200)  # the latter without the store
+    assert f"a gap of {100 * (cost - bound) / cost:.2g} %" in str(caught[0].message)
     with pytest.raises(mc.SolverFailure, match="Allow more time"):
-        mc.solve(system, time_limit=50)
+        mc.solve(system, time_limit=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(6))
