@@ -8,7 +8,7 @@ import pandas as pd
 from harness import DATA, Row, best_time
 
 import multicarrier as mc
-from multicarrier.studies.trigeneration import beyond, inputs, operation
+from multicarrier.studies.trigeneration import beyond, causes, inputs, operation
 
 MAP_POINTS, REGION_POINTS = 20, 25  # the full size, as in config.yaml
 
@@ -37,7 +37,9 @@ def measure() -> list[Row]:
 
 def _study(series: dict[str, pd.DataFrame]) -> float:
     start = time.process_time()
-    for frame in series.values():
-        beyond.feasible_region(operation.operate(inputs.plant(DATA, frame), DATA), DATA, REGION_POINTS)
+    days = {season: operation.operate(inputs.plant(DATA, frame), DATA) for season, frame in series.items()}
+    causes.missed_hours(days)
+    for day in days.values():
+        beyond.feasible_region(day, DATA, REGION_POINTS)
     beyond.error_map(DATA, MAP_POINTS)
     return time.process_time() - start

@@ -10,8 +10,9 @@ from pytest import approx
 
 import multicarrier as mc
 from multicarrier.io.output import write_table
+from multicarrier.studies.ensemble import read_members, run_members
 from multicarrier.studies.report import score
-from multicarrier.studies.trigeneration import beyond, claims, inputs, operation
+from multicarrier.studies.trigeneration import beyond, causes, claims, inputs, operation
 
 DATA = Path(__file__).parents[2] / "data"
 WINTER, SUMMER = (3, 0), (0, 3)
@@ -188,12 +189,74 @@ def days():
     return {season: operation.operate(inputs.plant(DATA, day), DATA) for season, day in inputs.read_days(DATA).items()}
 
 
-def test_the_claims_marked_hold_do(days):
-    published = pd.read_csv(DATA / "published/trigeneration.csv")
-    card = score("trigeneration", published, claims.claims(days))
-    assert set(card["verdict"][published["expect"] == "hold"]) == {"reproduced"}
+def test_every_published_row_is_computed_and_a_difference_has_a_note(days):
+    published, ours = pd.read_csv(DATA / "published/trigeneration.csv"), claims.claims(days)
+    card = score("trigeneration", published, ours)
+    assert set(ours) == set(published["claim"]) and card["reproduced"].notna().all()
+    assert all(card["note"][card["verdict"] == "differs"])
+    assert set(card["verdict"][card["basis"] == "calibrated"]) == {"reproduced"}
     for day in days.values():
         assert operation.excess(day.cost("iteration"), day.cost("optimum")).min() >= 0
+
+
+def worked_day(*hours):
+    series = pd.DataFrame(hours, pd.date_range("2018-01-01", periods=len(hours), freq="h"), list(inputs.SERIES_UNITS))
+    return operation.operate(inputs.plant(DATA, series.astype(float)), DATA)
+
+
+def test_the_claims_on_worked_hours():
+    only_power = (300, 0, 0, 0.03, 0.15, 0.05, *SUMMER)  # the CHP would pay, but the paper's rule keeps it off
+    winter = worked_day((200, 600, 0, 0.08, 0.06, 0.03, *WINTER))  # fuel is too dear for the CHP at any pass
+    summer = worked_day(WORKED[1][0], only_power)
+    ours = {name: claim.reproduced for name, claim in claims.claims({"winter": winter, "summer": summer}).items()}
+    assert ours["winter_time_ratio"] == 3  # rated, then the boiler's true efficiency, then no change
+    assert ours["summer_time_ratio"] == ours["summer_iterations_max"]
+    assert summer.cost("iteration")[1] == approx(45) and summer.cost("optimum")[1] == approx(30)
+    assert ours["iteration_reaches_optimum_every_hour"] and ours["winter_part_load_mostly_costs_more"]
+    assert not ours["summer_part_load_sometimes_costs_less"]  # it does in the only hour that counts
+
+    ours = claims.claims({"winter": winter, "summer": worked_day(WORKED[2][0], CYCLING)})
+    assert ours["iteration_above_optimum_worst_hour"].reproduced == approx(100 * (39.52806 / 38.98506 - 1), abs=1e-3)
+    assert not ours["iteration_settles_every_hour"].reproduced
+
+
+def test_a_tangent_has_the_curves_input_and_slope():
+    tangent = causes.at_marginal_efficiency(plant((0, 0, 0, 1, 1, 0, *WINTER)), {"chp": 0.5, "chiller": 0.75})
+    assert 180 / operation.efficiency(tangent, "chp", "electricity", 0.6) == approx(chp_fuel(150) + 30 * 0.24 / 0.27**2)
+    assert 300 / operation.efficiency(tangent, "chiller", "cooling", 0.75) == approx(chiller_heat(300))
+
+
+def test_the_causes_in_the_notes_are_shown(days):
+    missed = causes.missed_hours(days)
+    assert missed["excess, average [%]"].max() > 1
+    assert missed["excess, marginal [%]"].to_numpy() == approx(0, abs=operation.SAME_COST)
+    passes = causes.passes_with_more_heat(days["summer"], [0, 300, 5000])["most passes"]
+    assert list(passes.index) == [0, 300]  # the plant cannot serve the last
+    assert passes[0] == days["summer"].passes.max() < 14 <= passes[300]
+
+
+def test_stand_ins_change_their_own_series_only():
+    own = inputs.reference_series(DATA)
+    for name, (value, _, _) in inputs.STAND_INS.items():
+        other = {"G4-B": "G1-A", "GHD": "GKO"}.get(value) or 1.5 * value
+        (changed,) = own.columns[(inputs.reference_series(DATA, {name: other}) != own).any()]
+        assert changed.split("_")[0] in name.replace("grid", "buy")
+    for wrong, message in [
+        ({"grid_fe": 0}, "Did you mean 'grid_fee'"),
+        ({"grid_fee": "high"}, "expected a number"),
+        ({"peak_heat": -1}, "at least 0"),
+        ({"electricity_profile": "G9"}, "no electricity_profile"),
+    ]:
+        with pytest.raises(mc.InputError, match=message):
+            inputs.reference_series(DATA, wrong)
+
+
+def test_a_member_runs_on_its_own_settings(days):
+    ours = run_members(DATA, "trigeneration", ["idle_rated"]).set_index("claim")["value"]
+    assert claims.claims(days)["iteration_settles_every_hour"].reproduced and not ours["iteration_settles_every_hour"]
+    assert set(read_members(DATA, "trigeneration").columns[1:]) <= {
+        *inputs.STAND_INS, "winter_day", "summer_day", "idle", "chp_min_load"
+    }  # fmt: skip
 
 
 def test_the_feasible_region_has_its_worked_corners(days):
@@ -213,6 +276,8 @@ def test_the_reference_series_reads_back(tmp_path, days):
         assert day.to_numpy() == approx(days[season].series.to_numpy())
     assert inputs.is_reference(read, DATA)  # as it must be for the workflow, which passes this file
     assert not inputs.is_reference(read | {"winter": 1.01 * read["winter"]}, DATA)
+    dearer = inputs.read_days(DATA, tmp_path / "series.csv", stand_ins={"grid_fee": 0.05})["winter"]
+    assert (dearer["buy_price"] - dearer["sell_price"]).to_numpy() == approx(0.05)
 
 
 def test_a_users_own_file(tmp_path):
@@ -226,6 +291,8 @@ def test_a_users_own_file(tmp_path):
     assert np.isnan(claims.claims(days, own_series=True)["winter_11h_chp_output"].reproduced)
     with pytest.raises(mc.InputError, match="winter_day"):
         inputs.read_days(DATA, path, winter_day="2030-01-01")
+    with pytest.raises(mc.InputError, match="stand_ins"):
+        inputs.read_days(DATA, path, stand_ins={"grid_fee": 0.05})
     with pytest.raises(mc.InputError, match="Did you mean 'chp'"):
         inputs.plant(DATA, days["winter"].series, sizes={"chpp": 1})
     path.write_text(header + "0.2,600,0,40,0.06,0.03,3,3\n")

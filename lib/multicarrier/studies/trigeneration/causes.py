@@ -33,7 +33,7 @@ def at_marginal_efficiency(system: System, loads: Mapping[str, float]) -> System
 def marginal_iteration(hour: System, tolerance: float = 1e-3) -> xr.Dataset | None:
     """Iterate on one step as the paper does, from full load, but on tangents. Return None if that does not settle."""
     sizes = {name: vars(hour.resolved.components[f"site.{name}"])["max"][c] for name, c in RATED_OUTPUTS.items()}
-    loads, before = dict.fromkeys(sizes, 1.0), np.inf
+    loads, before = dict.fromkeys(sizes, 1.0), np.array(np.inf)
     for _ in range(MOST_PASSES):
         try:
             result = solve(at_marginal_efficiency(hour, loads))

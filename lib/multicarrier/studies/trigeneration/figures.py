@@ -164,8 +164,8 @@ def convergence_zoom(day: Day, tolerance: float = 1e-5) -> Figure:
     """In the place of Fig. 8: the change that the stop criterion tests, in every hour."""
     figure, ax = plt.subplots(figsize=(1.5 * COLUMN_WIDTH, 3.2))
     slowest, floor = _slowest(day), tolerance / 1e3
-    others = [step for step in np.flatnonzero(day.decided) if step != slowest]
-    for step in (*others, slowest):
+    others = [int(step) for step in np.flatnonzero(day.decided) if step != slowest]
+    for step in [*others, slowest]:
         history = _history(day, step)
         change = np.maximum(np.abs(np.diff(history.values, axis=0)).max(axis=1), floor)
         if step == slowest:
