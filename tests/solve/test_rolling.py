@@ -6,7 +6,11 @@ import pytest
 import xarray as xr
 
 import multicarrier as mc
-from multicarrier.solve.planner import PlainPlanner
+from multicarrier.solve import compiled
+from multicarrier.solve.check import check
+from multicarrier.solve.matrices import InteriorPoint
+from multicarrier.solve.rolling.planner import PlainPlanner
+from multicarrier.solve.rolling.quadratic import QuadraticWindows
 
 
 @pytest.fixture
@@ -253,3 +257,72 @@ def test_saved_parts_combine_to_the_whole(tmp_path):
 def test_bad_sweep_is_explained(values, message):
     with pytest.raises(mc.InputError, match=message):
         mc.sweep(arbitrage(), {"hubs.a.battery.capacity": values})
+
+
+def balancing(sold=None, most_sold=np.inf, price=0.2):
+    """A site that pays for any exchange with the grid. Its largest surplus comes late."""
+    load = np.r_[np.random.default_rng(0).uniform(-3, 5, 24), -9, -9, 2, 1, 4, 3]
+    return site(
+        30,
+        load=mc.Load(carrier="power", flow=load),
+        bought=mc.Import(carrier="power", price=price, quadratic_price=1),
+        sold=mc.Export(carrier="power", **{"price": 0.2, "quadratic_price": 1, "max": most_sold} | (sold or {})),
+        dump=mc.Export(carrier="power", quadratic_price=3),
+        battery=mc.Storage(carrier="power", capacity=4, max_charge=2, throughput_price=0.1),
+    )
+
+
+@pytest.mark.parametrize(
+    "system, merged",
+    [
+        (balancing(), True),
+        (balancing(most_sold=4), True),  # a limit that is first left out, and then met
+        (balancing(most_sold=np.linspace(1, 4, 30)), False),
+        (balancing({"price": 0.5}), False),  # it pays to buy and sell at once
+        (balancing({"quadratic_price": 2}), False),
+        (balancing({"min": 0.5}), False),
+        (balancing(price=np.linspace(0.2, 2, 30)), False),
+    ],
+)
+def test_smaller_window_gives_the_same_flows_without_a_second_solver(system, merged, monkeypatch):
+    plain, widths, solve = mc.solve(system, window=5, solver="CLARABEL"), [], QuadraticWindows.solve
+    monkeypatch.setattr(QuadraticWindows, "solve", lambda self: widths.append(len(self.kept)) or solve(self))
+    monkeypatch.setattr(compiled.Compiled, "solve", lambda _: pytest.fail("a window fell back"))
+    fast = mc.solve(system, window=5)
+    assert widths == [5 * (5 if merged else 6)] * 26
+    np.testing.assert_allclose(fast["flow"], plain["flow"], atol=2e-3)
+    np.testing.assert_allclose(fast["price"], plain["price"], atol=5e-3)
+
+
+def test_gap_saves_iterations_and_is_proven_for_each_window(monkeypatch):
+    solve, found = QuadraticWindows.solve, []
+
+    def watched(self):
+        assert solve(self)
+        data, x = self.compiled.data, self.compiled.x
+        verdict = check(data, x, self.compiled.y)
+        assert verdict.feasible
+        found.append((1 - verdict.bound / data.cost(x), self.solvers[False].piqp.result.info.iter))
+        return True
+
+    monkeypatch.setattr(QuadraticWindows, "solve", watched)
+    tight, loose = (float(mc.solve(balancing(), window=5, gap=gap)["total_cost"]) for gap in (1e-6, 1e-3))
+    (tight_gaps, tight_steps), (gaps, steps) = np.transpose(found[:26]), np.transpose(found[26:])
+    assert tight_gaps.max() < 1e-6 < gaps.max() <= 1e-3 and steps.sum() < tight_steps.sum()
+    assert loose == pytest.approx(tight, rel=1e-3)
+
+
+@pytest.mark.parametrize("gap", [1e-6, 1e-3])
+@pytest.mark.parametrize("fault", ["unbalanced", "wasteful"])
+def test_wrong_window_is_caught_and_solved_again(gap, fault, monkeypatch):
+    right, solve, calls = mc.solve(balancing(), window=5), InteriorPoint.solve, []
+
+    def faulty(self):
+        x = solve(self)
+        calls.append(None)
+        if len(calls) == 9:  # buy more in the first step, and perhaps dump it
+            x[[0] if fault == "unbalanced" else [0, 5]] += 0.1
+        return x
+
+    monkeypatch.setattr(InteriorPoint, "solve", faulty)
+    np.testing.assert_allclose(mc.solve(balancing(), window=5, gap=gap)["flow"], right["flow"], atol=0.1)

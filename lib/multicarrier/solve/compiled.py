@@ -59,16 +59,17 @@ class Compiled:
             "lower": _bound_map(program.lb_tensor, program.lower_bounds, -np.inf, width, count),
             "upper": _bound_map(program.ub_tensor, program.upper_bounds, np.inf, width, count),
         }  # fmt: skip
-        self._varying = {name for name, part in maps.items() if part[:, :-1].nnz} | {side for _, side, _ in bounds}
+        self.varying = {name for name, part in maps.items() if part[:, :-1].nnz} | {side for _, side, _ in bounds}
         for part in maps.values():
             part.resize(part.shape[0], len(self.parameters))
         for side in {side for _, side, _ in bounds}:
             maps[side] = self._rebound(maps[side], [(variable, value) for variable, at, value in bounds if at == side])
         # The matrices are views of one buffer, and those that vary come first, so that one product updates them all.
-        maps = dict(sorted(maps.items(), key=lambda entry: entry[0] not in self._varying))
+        maps = dict(sorted(maps.items(), key=lambda entry: entry[0] not in self.varying))
         whole_map = sparse.vstack(list(maps.values()), format="csr")
         buffer, ends = whole_map @ self.parameters, np.cumsum([0, *(part.shape[0] for part in maps.values())])
-        self._map, self._buffer = whole_map[: ends[len(self._varying)]], buffer[: ends[len(self._varying)]]
+        self._column_maps = [maps[name] for name in ("c", "lower", "upper")]
+        self._map, self._buffer = whole_map[: ends[len(self.varying)]], buffer[: ends[len(self.varying)]]
         views = dict(zip(maps, np.split(buffer, ends[1:]), strict=False))
         A.data, P.data, self._constant = views["A"], views["P"], views["constant"]
         equal = np.arange(height) < program.cone_dims.zero
@@ -112,7 +113,7 @@ class Compiled:
     def refresh(self) -> None:
         """Bring `data` up to date with the parameters."""
         self._buffer[:] = self._map @ self.parameters
-        if "P" in self._varying:
+        if "P" in self.varying:
             self.data = replace(self.data)
 
     def solve(self) -> bool:
@@ -122,7 +123,7 @@ class Compiled:
         if self.solver is None:
             self.solver = load_solver(data)
         else:
-            self.solver.update(data, self._varying)
+            self.solver.update(data, self.varying)
         if (x := self.solver.solve()) is None:
             self.solver = None  # a failed solve is no place to start from
         else:
@@ -141,6 +142,12 @@ class Compiled:
             self.x, self.breach = answer.x, answer.breach
             self.y = np.full(len(self.y), np.nan) if answer.y is None else answer.y
         return answer.x is not None
+
+    @property
+    def steady_columns(self) -> np.ndarray:
+        """A mask of the columns whose price and limits depend on no parameter."""
+        parameters = np.delete(np.arange(len(self.parameters)), self.program.total_param_size)
+        return np.all([np.diff(part[:, parameters].indptr) == 0 for part in self._column_maps], axis=0)
 
     @property
     def constant(self) -> float:

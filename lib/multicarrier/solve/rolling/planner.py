@@ -12,6 +12,7 @@ from multicarrier.solve.backends import Answer
 from multicarrier.solve.blocks import steps_in
 from multicarrier.solve.matrices import Simplex
 from multicarrier.solve.optimise import NOISE, optimise, runs_both_ways
+from multicarrier.solve.rolling.quadratic import QuadraticWindows
 from multicarrier.solve.scaling import Scaled
 from multicarrier.solve.solvers import Options, minimise
 
@@ -53,6 +54,7 @@ class CompiledPlanner:
         compiled = self.compiled = assembly.compiled
         self.window, self.options, self.breach, self.stopped = window, options, 0.0, 0
         self.solver = "PIQP" if compiled.data.P.nnz else "HIGHS"
+        self.quadratic = QuadraticWindows(compiled, options.gap) if QuadraticWindows.suits(compiled) else None
 
         def table(parameters: list[tuple[cp.Parameter, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
             used = [
@@ -110,6 +112,8 @@ class CompiledPlanner:
 
     def _solve_warm(self) -> bool:
         compiled = self.compiled
+        if self.quadratic and self.quadratic.solve():
+            return True
         if (solved := compiled.solve()) and isinstance(compiled.solver, Simplex):
             compiled.solver.pass_basis_on(self.one_step_later)  # the next plan is much like this one, a step on
         return solved
