@@ -6,16 +6,21 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from tempfile import TemporaryDirectory
+from typing import Any
 from unittest.mock import patch
 
+import highspy
 import numpy as np
+import pandas as pd
 from harness import DATA, Row, best_time
 
 import multicarrier as mc
 from multicarrier.model.horizon import Horizon
 from multicarrier.solve.assemble import assemble
 from multicarrier.solve.matrices import InteriorPoint
+from multicarrier.solve.rolling.quadratic import QuadraticWindows
 from multicarrier.solve.scaling import scale
 from multicarrier.studies.coupled_mpc.design import COUPLED_SAMPLE
 from multicarrier.studies.coupled_mpc.experiments import Settings, Study
@@ -26,9 +31,10 @@ from multicarrier.studies.coupled_mpc.slsqp import PaperModel
 TITLE = "Coupled heat and power under model predictive control"
 NOTE = (
     "The design of Fig. 5 with a 24 h window. Our time is a whole year's, with compiling, the plant and the result. "
-    "The plain loop solves the same CVXPY model, and leaves all three out."
+    "The plain loop solves the same CVXPY model, and leaves all three out. "
+    "The windows with on/off decisions are those of a CHP with a least load and costly starts, a boiler and a tank."
 )
-WINDOW, PLAIN_WINDOWS, SLSQP_WINDOWS = 24, 500, 16
+WINDOW, PLAIN_WINDOWS, SLSQP_WINDOWS, SWITCHED_WINDOWS = 24, 500, 16, 120
 
 
 def plain_loop(system: mc.System) -> tuple[float, np.ndarray]:
@@ -41,27 +47,61 @@ def plain_loop(system: mc.System) -> tuple[float, np.ndarray]:
     for now in range(PLAIN_WINDOWS):
         for parameter, values in horizon.data_parameters:
             parameter.value = values[now : now + WINDOW]
-        for key, (parameter, initial) in horizon.state_parameters.items():
-            parameter.value = horizon.variables[key].value[0] if now else initial
+        for key, parameter, initial in horizon.state_parameters:
+            parameter.value = horizon.variables[key].value[:1] if now else [initial]
         problem.solve(solver="CLARABEL")
         levels.append(horizon.variables["site.battery", "level"].value[0] * scaled.scales["electricity"])
     return (time.process_time() - start) / PLAIN_WINDOWS, np.array(levels)
 
 
-def solver_share(task: Callable[[], object]) -> float:
-    """Return the share of a task's time, in %, that passes in PIQP's `solve`."""
-    solve, inside = InteriorPoint.solve, []
+def share(task: Callable[[], object], owner: type = InteriorPoint, method: str = "solve") -> float:
+    """Return the share of a task's time, in %, that passes in one method: by default PIQP's."""
+    call, inside = getattr(owner, method), []
 
-    def timed(solver: InteriorPoint) -> np.ndarray | None:
+    def timed(*arguments: Any) -> Any:
         start = time.perf_counter()
-        x = solve(solver)
+        found = call(*arguments)
         inside.append(time.perf_counter() - start)
-        return x
+        return found
 
-    with patch.object(InteriorPoint, "solve", timed):
+    with patch.object(owner, method, timed):
         start = time.perf_counter()
         task()
         return 100 * sum(inside) / (time.perf_counter() - start)
+
+
+def switched(series: pd.DataFrame) -> mc.System:
+    """Return the district's loads with a CHP that is switched on and off. Its sizes and prices are synthetic."""
+    site = {
+        "homes": mc.Load(carrier="electricity", flow="electric_load"),
+        "radiators": mc.Load(carrier="heat", flow="heat_load"),
+        "grid": mc.Import(carrier="electricity", price=120),
+        "sale": mc.Export(carrier="electricity", price=30),
+        "gas": mc.Import(carrier="gas", price=45),
+        "chp": mc.Converter(
+            inputs={"gas": 1}, outputs={"electricity": 0.4, "heat": 0.45}, max={"gas": 6}, min_load=0.5, start_price=40
+        ),
+        "boiler": mc.Converter(inputs={"gas": 1}, outputs={"heat": 0.9}),
+        "tank": mc.Storage(carrier="heat", capacity=6, standing_loss=0.01),
+    }
+    carriers = dict.fromkeys(("electricity", "heat", "gas"), "MW")
+    return mc.System(carriers=carriers, hubs={"site": site}, series=series)
+
+
+def switched_rows(series: pd.DataFrame) -> list[Row]:
+    system = switched(series.iloc[:SWITCHED_WINDOWS])
+    costs: list[float] = []
+
+    def roll(solver: str | None = None) -> None:
+        costs.append(float(mc.solve(system, window=WINDOW, solver=solver)["total_cost"]))
+
+    once, afresh = (best_time(partial(roll, solver), 1) / SWITCHED_WINDOWS for solver in (None, "HIGHS"))
+    np.testing.assert_allclose(*costs, rtol=1e-3)
+    return [
+        Row("One window with on/off decisions, compiled", 1e3 * once, "ms"),
+        Row("One window with on/off decisions, stated afresh", 1e3 * afresh, "ms"),
+        Row("Solver's share, with on/off decisions", share(roll, highspy.Highs, "run"), "%", at_least=80),
+    ]
 
 
 def job_memory() -> float:
@@ -88,14 +128,17 @@ def measure() -> list[Row]:
 
     paper = PaperModel(stretch, study.control.weights)
     slsqp = best_time(lambda: paper.operate(WINDOW, SLSQP_WINDOWS), 1) / SLSQP_WINDOWS
+    checking = share(lambda: operate(year, study.control), QuadraticWindows, "checked")
     return [
         Row("One window, compiled", 1e3 * ours, "ms"),
         Row("One window, parametrised CVXPY and Clarabel", 1e3 * plain, "ms"),
         Row("One window, SLSQP", 1e3 * slsqp, "ms"),
         Row("Speed against the plain loop", plain / ours, "times", at_least=6),
         Row("Speed against SLSQP", slsqp / ours, "times", at_least=300),
-        Row("Solver's share of a year's run", solver_share(lambda: mc.solve(year, window=WINDOW)), "%", at_least=80),
-        Row("Solver's share, with the plant", solver_share(lambda: operate(year, study.control)), "%", at_least=80),
+        Row("Solver's share of a year's run", share(lambda: mc.solve(year, window=WINDOW)), "%", at_least=80),
+        Row("Solver's share, with the plant", share(lambda: operate(year, study.control)), "%", at_least=80),
+        Row("Check's share, with the plant", checking, "%", at_most=10),
+        *switched_rows(study.series),
         Row("Time a window over a year, against over a quarter", ours / shorter, "times", at_most=1.2),
         Row("Peak memory of a sweep job", memory, "MB", at_most=1000),
     ]

@@ -4,6 +4,7 @@ import json
 import math
 
 MPC = PLAN.settings("coupled_mpc")
+MPC_SHARED = ["reading", "hours", "weights", "kiln", "wind_year", "storage_hours", "orc_steepness"]
 MPC_SETTINGS = {
     "uncoupled": ["window", "capacities", "sweep_hours"],
     "coupled": ["window", "capacities", "sweep_hours"],
@@ -16,9 +17,9 @@ MPC_YEARS = min(MPC["hours"] or 8760, MPC["sweep_hours"] or 8760) / 8760
 MPC_SIZES = len(MPC["capacities"])
 MPC_PARTS = {
     "uncoupled": 2,  # one for each configuration, whose designs share their runs
-    "coupled": max(1, math.ceil(2 * MPC_SIZES**2 * MPC_YEARS / 7)),
+    "coupled": max(1, math.ceil(2 * MPC_SIZES**2 * MPC_YEARS / 14)),
     "windows": 1,
-    "variants": max(1, math.ceil(4 * MPC_YEARS)),
+    "variants": max(1, math.ceil(2 * MPC_YEARS)),
     "methods": 1,
 }
 NOTEBOOK_INPUTS["coupled_mpc"] = {
@@ -45,7 +46,7 @@ rule sweep_coupled_mpc:
         parts=r"\d+",
     params:
         settings=lambda wildcards: json.dumps(
-            {name: MPC[name] for name in ["reading", "hours", "weights", *MPC_SETTINGS[wildcards.experiment]]}
+            {name: MPC[name] for name in MPC_SHARED + MPC_SETTINGS[wildcards.experiment] if name in MPC}
         ),
         series=lambda wildcards: PLAN.series_of("coupled_mpc"),
         contents=PLAN.contents("coupled_mpc"),

@@ -10,7 +10,7 @@ import xarray as xr
 
 import multicarrier as mc
 from multicarrier.io.output import write_table
-from multicarrier.studies.coupled_mpc import inputs, job, tables
+from multicarrier.studies.coupled_mpc import figures, inputs, job, members, tables
 from multicarrier.studies.coupled_mpc.design import CASES, Design, Weights, build
 from multicarrier.studies.coupled_mpc.experiments import Settings, Study
 from multicarrier.studies.coupled_mpc.operation import Control, Runs, load_district, lower_bound, operate, totals
@@ -143,8 +143,62 @@ def test_bad_series_is_explained(tmp_path, change, message):
 
 
 @pytest.mark.parametrize(
-    "name, value", [("weights", [0, 1, 1, 1]), ("weights", [1]), ("capacities", [3, 0]), ("hours", 0), ("window", 1.5)]
-)
+    "name, value",
+    [("weights", [0, 1, 1, 1]), ("weights", [1]), ("capacities", [3, 0]), ("hours", 0), ("window", 1.5),
+     ("kiln", [9, 8]), ("kiln", 8), ("wind_year", 2016), ("storage_hours", 0), ("orc_steepness", -1)],
+)  # fmt: skip
 def test_bad_setting_is_explained(name, value):
     with pytest.raises(mc.InputError, match=f"{name}: expected"):
         Settings(**{name: value})
+
+
+def test_stand_ins_reach_the_model():
+    series = random_series()
+    study = Study(DATA, series, Settings(kiln=[2, 6], storage_hours=4, orc_steepness=2))
+    assert (study.series["waste_heat"] > 0).tolist() == [True, True, False, False, False, False] * 5
+    assert study.series["waste_heat"].sum() == pytest.approx(series["waste_heat"].sum())
+    assert study.system(Design(8, 2)).resolved.components["site.thermal_store"].max_discharge == pytest.approx(2)
+    runs = study.runs()
+    assert runs.totals(CASES[7], study.control)["cost"] > 1.001 * runs.totals(CASES[7], Control())["cost"]
+
+
+def test_slsqp_without_stores_is_near_our_case_5():
+    study = Study(DATA, random_series(), Settings())
+    sampled = Runs(load_district(DATA, study.series.iloc[::7].reset_index(drop=True)))
+    assert study.case5_by_paper() == pytest.approx(sampled.scores(CASES[5], study.control)["cost"], rel=0.01)
+
+
+def test_member_gives_only_the_rows_that_its_swap_moves():
+    weak, strong = (members.claims(DATA, orc_residual_heat=share, hours=30) for share in (0.2, 0.7))
+    assert {name[:5] for name in weak} == {"case5", "case6"}
+    assert abs(weak["case5_cost"].reproduced - strong["case5_cost"].reproduced) > 0.5
+
+
+def test_figure_tells_spill_from_charging():
+    result = operate(system(Design(6, 3)), Control(WEIGHTS, 6))
+    taken = -float(result["flow"].sel(port="site.thermal_store.heat").sum())
+    spilt = taken - float(result["level"].sel(storage="site.thermal_store")[-1])
+    drawn = figures.management(result).axes[3].collections[3].get_paths()[0].vertices.T  # the spill, below the axis
+    area = abs(drawn[0] @ np.roll(drawn[1], 1) - drawn[1] @ np.roll(drawn[0], 1)) / 2
+    assert spilt > 1 and area == pytest.approx(spilt, rel=1e-3)
+
+
+def test_conclusions_by_hand(monkeypatch):
+    monkeypatch.setattr(Study, "case5_by_paper", lambda _: 33.0)
+    study, sizes = Study(DATA, inputs.reference_series(DATA), Settings()), list(Settings.capacities)
+    thermal, electrical = (xr.DataArray(sizes, {name: sizes}) for name in ("thermal", "electrical"))
+    # Uncoupled, the largest stores cost 37. Coupled, that takes 6 MWh of thermal store, or 15 of battery.
+    cost = xr.concat([100 - 2 * thermal - electrical, 43 - thermal - 0.4 * electrical], "configuration")
+    designs = cost.assign_coords(configuration=["shedding", "5 MW"]).to_dataset(name="cost")
+    window = xr.DataArray([1, 24, 36], {"window": [1, 24, 36]})
+    windows = (1 + (window < thermal + electrical)).to_dataset(name="cost").assign_attrs(hours=720)
+    stores = pd.DataFrame({"difference [points]": [12.6, 9]})
+
+    def values(hours):
+        found = tables.conclusions(study, {"designs": designs.assign_attrs(hours=hours), "windows": windows}, stores)
+        return {name: claim.reproduced for name, claim in found.items()}
+
+    found = values(8760)
+    assert found["storage_divided_by_coupling"] == 42 / 6 and found["thermal_store_does_more_uncoupled"] == 1
+    assert found["window_of_a_day_suffices"] == 0  # 18 + 18 MWh need 36 h
+    assert np.isnan(list(values(240).values())).all()

@@ -28,6 +28,7 @@ class Design:
     electrical: float = 0.0
     conversion: float = 0.0
     shedding: bool = True
+    spill: bool = True  # whether the thermal store may overflow
 
     def capacity(self, carrier: str) -> float:
         return self.thermal if carrier == "heat" else self.electrical
@@ -45,6 +46,18 @@ CASES = {
     8: Design(21, 21, 15),
 }
 UNCOUPLED_SAMPLE, COUPLED_SAMPLE = Design(9, 3), Design(9, 3, 5)  # Figs. 4 and 5
+
+
+def with_storage_hours(district: mc.System, hours: float) -> mc.System:
+    """Return the district with stores that fill, and empty, in so many hours."""
+    stores: dict[str, Any] = {name: district.resolved.components[f"site.{name}"] for name in STORES.values()}
+    return district.replace(
+        {
+            f"hubs.site.{name}.{limit}": store.capacity / hours
+            for name, store in stores.items()
+            for limit in ("max_charge", "max_discharge")
+        }
+    )
 
 
 def build(district: mc.System, design: Design, weights: Weights, carrier: str | None = None) -> mc.System:
@@ -71,7 +84,7 @@ def build(district: mc.System, design: Design, weights: Weights, carrier: str | 
             field: getattr(store, field) * capacity / store.capacity for field in ("max_charge", "max_discharge")
         }
         if store.quadratic_spill_price is not None:
-            resized["quadratic_spill_price"] = weights.losses
+            resized["quadratic_spill_price"] = weights.losses if design.spill else None
         changes[name] = resized if capacity else None
         changes[SHEDDING[network]] = {"quadratic_price": weights.shedding} if design.shedding else None
         changes[SHORTFALL[network]] = changes[SURPLUS[network]] = {"quadratic_price": weights.deviation}

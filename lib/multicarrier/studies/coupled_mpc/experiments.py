@@ -14,8 +14,9 @@ import xarray as xr
 import multicarrier as mc
 from multicarrier.solve.sweep import Grid, over_grid
 from multicarrier.studies.coupled_mpc import inputs
-from multicarrier.studies.coupled_mpc.design import CASES, COUPLED_SAMPLE, Design, Weights, build
+from multicarrier.studies.coupled_mpc.design import CASES, COUPLED_SAMPLE, Design, Weights, build, with_storage_hours
 from multicarrier.studies.coupled_mpc.operation import Control, Runs, load_district, lower_bound, operate
+from multicarrier.studies.coupled_mpc.plant import STEEPNESS
 from multicarrier.studies.coupled_mpc.slsqp import PaperModel
 
 # The four panels of Fig. 8.
@@ -26,6 +27,8 @@ WEIGHT_FACTORS = {"÷ 4": 0.25, "× 4": 4.0}
 LAGS = {"forecast: the present holds": 1, "forecast: yesterday repeats": 24}
 SAMPLE_HOURS = 240  # Figs. 4 and 5
 BASE_SETTING, BOUND = "base setting", "lower bound"
+PLAN_GAP = 1e-3  # proven for each window; a year's cost then moves by about a tenth of that
+SLSQP_STRIDE = 7  # hours; prime to the day and to the kiln's cycle
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,10 @@ class Settings:
     windows: Sequence[int] = (1, 2, 3, 4, 6, 8, 12, 16, 20, 24, 36, 48)
     window_hours: int | None = 720
     slsqp_hours: int = 48
+    kiln: Sequence[int] | None = None
+    wind_year: int | None = None
+    storage_hours: float | None = None
+    orc_steepness: float = STEEPNESS
 
     def __post_init__(self) -> None:
         def is_count(value: Any) -> bool:
@@ -53,6 +60,8 @@ class Settings:
             return is_list and list(values) == sorted(set(values))
 
         weights = self.weights if isinstance(self.weights, list | tuple) else ()
+        kiln = self.kiln if isinstance(self.kiln, list | tuple) else ()
+        is_cycle = len(kiln) == 2 and all(map(is_count, kiln)) and kiln[0] <= kiln[1]
         whole, stretch = "a whole number of hours, at least 1", "a whole number of hours, or None for all"
         checks = {
             "weights": (len(weights) == 4 and all(map(is_size, weights)) and weights[0] > 0,
@@ -61,6 +70,11 @@ class Settings:
             "windows": (is_axis(self.windows, is_count), "two or more rising whole numbers of hours"),
             "window": (is_count(self.window), whole),
             "slsqp_hours": (is_count(self.slsqp_hours), whole),
+            "kiln": (self.kiln is None or is_cycle, "whole hours of firing and of the cycle, such as [8, 24], or None"),
+            "wind_year": (self.wind_year in (None, inputs.OTHER_YEAR, inputs.YEAR), "2014, 2015 or None"),
+            "storage_hours": (self.storage_hours is None or (is_size(self.storage_hours) and self.storage_hours > 0),
+                              "hours above 0, or None"),
+            "orc_steepness": (is_size(self.orc_steepness) and self.orc_steepness > 0, "a number above 0"),
         }  # fmt: skip
         for name in ("hours", "sweep_hours", "window_hours"):
             checks[name] = (getattr(self, name) is None or is_count(getattr(self, name)), stretch)
@@ -73,15 +87,23 @@ class Study:
     """The study on one series. `results` gives each experiment, from the workflow's files or computed on the spot."""
 
     def __init__(self, data: str | Path, series: pd.DataFrame, settings: Settings) -> None:
+        if settings.kiln is not None:
+            series = inputs.with_shape(series, "waste_heat", inputs.kiln(len(series), *settings.kiln))
+        if settings.wind_year is not None:
+            series = inputs.with_shape(series, "wind_power", inputs.wind_year(Path(data), int(settings.wind_year)))
         self.data, self.series, self.settings = Path(data), series.iloc[: settings.hours], settings
-        self.control = Control(Weights(*settings.weights), settings.window)
+        self.control = Control(Weights(*settings.weights), settings.window, None, settings.orc_steepness, PLAN_GAP)
         self._runs: dict[int, Runs] = {}
+
+    def district(self, series: pd.DataFrame) -> mc.System:
+        district, hours = load_district(self.data, series), self.settings.storage_hours
+        return district if hours is None else with_storage_hours(district, hours)
 
     def runs(self, hours: int | None = None) -> Runs:
         """Return the designs on the first `hours` of the series, or on all of it."""
         series = self.series.iloc[:hours]
         if len(series) not in self._runs:
-            self._runs[len(series)] = Runs(load_district(self.data, series))
+            self._runs[len(series)] = Runs(self.district(series))
         return self._runs[len(series)]
 
     def system(self, design: Design, hours: int | None = None) -> mc.System:
@@ -91,6 +113,13 @@ class Study:
         """Operate a design over the first ten days, with a further window of data so that it sees no end."""
         result = operate(self.system(design, SAMPLE_HOURS + self.control.window), self.control)
         return result.isel(time=slice(SAMPLE_HOURS))
+
+    def case5_by_paper(self) -> float:
+        """Return SLSQP's cost of case 5 in % of case 1's, on every seventh hour of the sweeps."""
+        system = self.system(replace(CASES[5], thermal=1, electrical=1), self.settings.sweep_hours)
+        model = PaperModel(system, self.control.weights, self.control.steepness)
+        untouched = self.control.weights.deviation * float((model.mismatch[:, ::SLSQP_STRIDE] ** 2).sum())
+        return 100 * model.without_stores(range(0, model.mismatch.shape[1], SLSQP_STRIDE)) / untouched
 
     def run(self, experiment: str, part: tuple[int, int] = (0, 1)) -> xr.Dataset:
         """Compute one experiment, or one part of it."""
@@ -146,10 +175,10 @@ class Study:
         runs, control = self.runs(self.settings.sweep_hours), replace(self.control, **self._variants()[name])
         if name == "other wind year":
             wind = inputs.wind_year(self.data, inputs.OTHER_YEAR)
-            runs = Runs(load_district(self.data, inputs.with_shape(series, "wind_power", wind)))
+            runs = Runs(self.district(inputs.with_shape(series, "wind_power", wind)))
         elif name == "weekly kiln":
             kiln = inputs.kiln(inputs.OTHER_CYCLE, inputs.OTHER_FIRING, inputs.OTHER_CYCLE)
-            runs = Runs(load_district(self.data, inputs.with_shape(series, "waste_heat", kiln)))
+            runs = Runs(self.district(inputs.with_shape(series, "waste_heat", kiln)))
         designs = {case: CASES[case] for case in FEW_CASES}
         if name == BOUND:
             costs = pd.Series(
@@ -164,9 +193,9 @@ class Study:
         """Return one method's cost for the design of Fig. 5, on the last hours of that figure."""
         hours = self.settings.slsqp_hours
         stretch = self.series.iloc[: max(SAMPLE_HOURS, hours)].iloc[-hours:]
-        system = build(load_district(self.data, stretch), COUPLED_SAMPLE, self.control.weights)
+        system = build(self.district(stretch), COUPLED_SAMPLE, self.control.weights)
         if point["method"] == "SLSQP":
-            model = PaperModel(system, self.control.weights)
+            model = PaperModel(system, self.control.weights, self.control.steepness)
             cost = model.cost(model.operate(self.control.window).to_numpy().T, np.zeros(2))
         else:
             cost = (

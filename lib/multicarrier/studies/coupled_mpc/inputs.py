@@ -16,7 +16,7 @@ UNITS = dict.fromkeys(ANNUAL_ENERGY, "MW")
 HOURS = 8760
 FIRING, CYCLE = 12, 72  # h; calibrated to the self-consumption of the paper's cases 1 and 2
 OTHER_FIRING, OTHER_CYCLE = 24, 168  # h; assumed: one firing a week
-OTHER_YEAR = 2014
+YEAR, OTHER_YEAR = 2015, 2014
 
 
 def reference_series(data: Path) -> pd.DataFrame:
@@ -25,7 +25,7 @@ def reference_series(data: Path) -> pd.DataFrame:
     local = temperature.tz_convert("Europe/Paris")
     homes = datasets.load_profiles(data).filter(like="H0-").mean(axis=1).resample("h").mean()
     shapes = {
-        "wind_power": wind_year(data, 2015),
+        "wind_power": wind_year(data, YEAR),
         "electric_load": homes.to_numpy()[:HOURS],
         "waste_heat": kiln(HOURS, FIRING, CYCLE),
         "heat_load": sum(datasets.heat_demand(local, building).to_numpy() for building in datasets.HOMES),

@@ -12,7 +12,7 @@ from multicarrier.solve.assemble import assemble
 from multicarrier.solve.scaling import scale
 from multicarrier.solve.solvers import failure, run
 from multicarrier.studies.coupled_mpc.design import CASES, SHORTFALL, STORES, SURPLUS, Design, Weights, build
-from multicarrier.studies.coupled_mpc.plant import DistrictPlant
+from multicarrier.studies.coupled_mpc.plant import STEEPNESS, DistrictPlant
 
 
 def load_district(data: Path, series: pd.DataFrame) -> mc.System:
@@ -21,20 +21,25 @@ def load_district(data: Path, series: pd.DataFrame) -> mc.System:
 
 @dataclass(frozen=True)
 class Control:
-    """How a design is operated. With a `lag`, the controller expects the last `lag` hours to repeat."""
+    """How a design is operated. With a `lag`, the controller expects the last `lag` hours to repeat.
+
+    `steepness` shapes the ORC's true curve, and each plan is proven to within `gap` of its window's least cost.
+    """
 
     weights: Weights = Weights()
     window: int = 24
     lag: int | None = None
+    steepness: float = STEEPNESS
+    gap: float = 1e-6
 
 
 def operate(system: mc.System, control: Control) -> xr.Dataset:
     """Re-plan every hour, and return what the plant did."""
     names = system.hubs["site"].keys()
-    plant = DistrictPlant(system) if names & {"thermal_store", "orc"} else None
+    plant = DistrictPlant(system, control.steepness) if names & {"thermal_store", "orc"} else None
     if names & set(STORES.values()):
         forecast = None if control.lag is None else mc.persistence(control.lag)
-        return mc.solve(system, window=control.window, forecast=forecast, plant=plant)
+        return mc.solve(system, window=control.window, forecast=forecast, plant=plant, gap=control.gap)
     # Without a store the hours are independent, so looking ahead changes nothing.
     return mc.solve(system, window=1, plant=plant) if plant else mc.solve(system, solver="PIQP")
 
@@ -63,10 +68,14 @@ class Runs:
             return self._run(design, control, None)
         # Uncoupled carriers are independent, so n + n runs serve n × n designs.
         heat = self._run(replace(design, electrical=0), control, "heat")
-        return heat + self._run(replace(design, thermal=0), control, "electricity")
+        return heat + self._run(replace(design, thermal=0, spill=True), control, "electricity")
 
     def _run(self, design: Design, control: Control, carrier: str | None) -> pd.Series:
-        key = (design, control if design.thermal or design.electrical else Control(control.weights), carrier)
+        key = (
+            design,
+            control if design.thermal or design.electrical else replace(control, window=1, lag=None),
+            carrier,
+        )
         if key not in self._totals:
             self._totals[key] = totals(operate(build(self.district, design, control.weights, carrier), control))
         return self._totals[key]

@@ -15,7 +15,8 @@ AT_REST = 1e-4  # MW; less is the solver's noise
 class Orc:
     """The ORC's true curve. Its loss is a fixed share, so whatever does not become electricity is residual heat."""
 
-    def __init__(self, planned: mc.Converter) -> None:
+    def __init__(self, planned: mc.Converter, steepness: float = STEEPNESS) -> None:
+        self.steepness = steepness
         self.efficiency = planned.outputs["electricity"]
         self.loss = planned.inputs["heat"] - self.efficiency
         self.rating = planned.max["electricity"] / self.efficiency
@@ -23,18 +24,20 @@ class Orc:
     def flows(self, intake: Any) -> tuple[Any, Any]:
         """Return the electricity made, and the heat taken less the residual heat given back."""
         # η = η at full load × (1 − e^(−k × load)) / (1 − e^(−k))
-        electricity = intake * self.efficiency * np.expm1(-STEEPNESS * intake / self.rating) / np.expm1(-STEEPNESS)
+        k = self.steepness
+        electricity = intake * self.efficiency * np.expm1(-k * intake / self.rating) / np.expm1(-k)
         return electricity, electricity + self.loss * intake
 
 
 class DistrictPlant:
     """The `plant` of a rolling horizon over one design."""
 
-    def __init__(self, system: mc.System) -> None:
+    def __init__(self, system: mc.System, steepness: float = STEEPNESS) -> None:
         self.parts: dict[str, Any] = {
             label.removeprefix("site."): part for label, part in system.resolved.components.items()
         }
-        self.orc = Orc(self.parts["orc"]) if "orc" in self.parts else None
+        self.orc = Orc(self.parts["orc"], steepness) if "orc" in self.parts else None
+        self.spills = "thermal_store" in self.parts and self.parts["thermal_store"].quadratic_spill_price is not None
         if self.orc:
             parts, intakes = self.parts, TRIAL_LOADS * self.orc.rating
             self.electric_mismatch = parts["wind_farm"].min - parts["electric_load"].flow
@@ -44,7 +47,7 @@ class DistrictPlant:
 
     def __call__(self, step: int, plan: dict[str, float], levels: dict[str, float]) -> dict[str, float]:
         actual = {}
-        if "thermal_store" in self.parts:
+        if self.spills:
             # The store obeys one net command, and spills only what it cannot hold.
             command = _net_charge(plan, "thermal_store")
             filled = levels["site.thermal_store.level"] + command

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.optimize import Bounds, minimize
-from tqdm import tqdm
 
 import multicarrier as mc
+from multicarrier.progress import progress
 from multicarrier.studies.coupled_mpc.design import Weights
-from multicarrier.studies.coupled_mpc.plant import Orc
+from multicarrier.studies.coupled_mpc.plant import STEEPNESS, Orc
 
 COMMANDS = ("battery", "thermal_store", "heater", "orc", "electric_shedding", "heat_shedding")
 ORC_START = 0.1  # of its rating. Its output has no slope at rest, so a search that starts there leaves it off.
@@ -18,11 +18,12 @@ ORC_START = 0.1  # of its rating. Its output has no slope at rest, so a search t
 class PaperModel:
     """Eqs. 1 to 5 for a design with every component. Commands have one row for each of `COMMANDS`, in MW."""
 
-    def __init__(self, system: mc.System, weights: Weights) -> None:
+    def __init__(self, system: mc.System, weights: Weights, steepness: float = STEEPNESS) -> None:
         parts: dict[str, Any] = {
             label.removeprefix("site."): part for label, part in system.resolved.components.items()
         }
-        self.weights, self.orc, self.heater_efficiency = weights, Orc(parts["orc"]), parts["heater"].outputs["heat"]
+        self.weights, self.orc = weights, Orc(parts["orc"], steepness)
+        self.heater_efficiency = parts["heater"].outputs["heat"]
         stores = parts["battery"], parts["thermal_store"]
         self.capacities = np.array([store.capacity for store in stores])
         self.lower = np.array([*(-store.max_discharge for store in stores), 0, 0, 0, 0])
@@ -73,11 +74,24 @@ class PaperModel:
         )
         return found.x.reshape(shape)
 
+    def without_stores(self, hours: range) -> float:
+        """Return the cost of these hours with both stores idle. They are then independent, and each is one search."""
+        bounds, idle, total = Bounds(self.lower[2:], self.upper[2:]), np.zeros(2), 0.0
+        for now in progress(hours, "SLSQP", unit="step"):
+            total += minimize(
+                lambda x, now: self.cost(np.concatenate([idle, x])[:, None], idle, now),
+                [0.0, ORC_START * self.orc.rating, 0.0, 0.0],
+                args=(now,),
+                method="SLSQP",
+                bounds=bounds,
+            ).fun
+        return total
+
     def operate(self, window: int, steps: int | None = None) -> pd.DataFrame:
         """Re-plan every hour from the last plan, for the first `steps` hours, and return the commands applied."""
         hours = self.mismatch.shape[1]
         plan, levels, applied = np.zeros((len(COMMANDS), window)), np.zeros(2), []
-        for now in tqdm(range(steps or hours), desc="SLSQP", unit="step", delay=2, disable=None, leave=False):
+        for now in progress(range(steps or hours), "SLSQP", unit="step"):
             guess = np.hstack([plan[:, 1:], plan[:, -1:]])[:, : hours - now]
             guess[3] = np.maximum(guess[3], ORC_START * self.orc.rating)
             plan = self.plan(guess, levels, now)

@@ -1,28 +1,48 @@
 """The study's tables, and its claims."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from multicarrier.studies.coupled_mpc import inputs
 from multicarrier.studies.coupled_mpc.design import CASES, Design
-from multicarrier.studies.coupled_mpc.experiments import BASE_SETTING, BOUND, COUPLED, UNCOUPLED, Study
+from multicarrier.studies.coupled_mpc.experiments import BASE_SETTING, BOUND, COUPLED, UNCOUPLED, Settings, Study
 from multicarrier.studies.report import Claim
 
 SCORES = {"cost": "cost [%]", "deviation": "deviation [%]", "self_consumption": "self-consumption [%]"}
 CASE_NAMES = {4: "storage (case 4)", 5: "conversion (case 5)", 6: "both (case 6)"}
 SETTLED = 0.02  # the paper's rule for a window that is long enough
+DAY = 24
 
 KILN = "The kiln's cycle was fitted to the self-consumption of cases 1 and 2."
 ORC = "The ORC's residual heat was adjusted to case 5."
 CALIBRATED = {
     "case1_self_consumption": KILN,
     "case2_self_consumption": KILN,
-    "case3_self_consumption": f"Shedding leaves it as in case 1. {KILN}",
     "case5_cost": ORC,
     "case5_deviation": ORC,
 }
+IMPLIED = {
+    "case3_deviation": "Half of each surplus is shed, so this follows from the annual energies and case 1.",
+    "case3_self_consumption": "Shedding leaves it as in case 1.",
+    "case4_self_consumption": "Shedding leaves it all but as in case 2.",
+} | {
+    f"case{case}_{score}": f"The published value is within the tolerance of case {case - 2}'s."
+    for case in (7, 8)
+    for score in SCORES
+}
+BY_PAPER = f"SLSQP on every seventh hour of the year, since hours without stores are independent. {ORC}"
+DIVIDED = (
+    "The storage of case 4 over the least on the grid that costs no more with 5 MW of coupling. Steps of 3 MWh allow "
+    "14 or 7 but nothing between, and the paper does not name its design. The cause is unknown."
+)
+STORES_DIFFER = (
+    "The cost with 21 MWh of battery alone less that with 21 MWh of thermal store alone, at 5 MW. A run without the "
+    "thermal store's spill removes about a quarter of it (stores_compared.csv). The cause of the rest is unknown."
+)
 
 
 def series_summary(series: pd.DataFrame) -> pd.DataFrame:
@@ -77,15 +97,79 @@ def foresight(varied: xr.Dataset, rows: Sequence[str]) -> pd.DataFrame:
     return 100 * (table.loc[[BASE_SETTING, *rows]] / table.loc[BOUND] - 1)
 
 
+def case_claims(cases: Mapping[int, Mapping[str, float]]) -> dict[str, Claim]:
+    """Return the scores of these cases of Table I as claims. Case 1's cost and deviation are 100 % by definition."""
+    found = {}
+    for case, scores in cases.items():
+        for score in SCORES if case > 1 else ["self_consumption"]:
+            name, value = f"case{case}_{score}", float(scores[score])
+            if name in CALIBRATED:
+                found[name] = Claim(value, "calibrated", CALIBRATED[name])
+            elif name in IMPLIED:
+                found[name] = Claim(value, "implied", IMPLIED[name])
+            else:
+                found[name] = Claim(value)
+    return found
+
+
 def claims(table: pd.DataFrame, is_paper: bool) -> dict[str, Claim]:
     """Return Table I's numbers as claims. They have no meaning on other series."""
-    found = {}
-    for case in CASES:
-        for score, column in SCORES.items():
-            if case > 1 or score == "self_consumption":  # case 1 is 100 % by definition
-                name, value = f"case{case}_{score}", float(table[column][case])
-                if not is_paper:
-                    found[name] = Claim(np.nan, note="This run is not on the paper's year and annual energies.")
-                else:
-                    found[name] = Claim(value, "calibrated", CALIBRATED[name]) if name in CALIBRATED else Claim(value)
-    return found
+    found = case_claims({case: {score: table[column][case] for score, column in SCORES.items()} for case in CASES})
+    return found if is_paper else _without_values(found)
+
+
+def _without_values(found: Mapping[str, Claim]) -> dict[str, Claim]:
+    return {name: replace(claim, reproduced=np.nan) for name, claim in found.items()}
+
+
+def beside_published(table: pd.DataFrame, published: pd.Series) -> pd.DataFrame:
+    """Return Table I with the published value after each of ours."""
+    columns: dict[tuple[str, str], np.ndarray] = {}
+    for score, column in SCORES.items():
+        theirs = [published.get(f"case{case}_{score}", 100) for case in table.index]
+        columns |= {(column, "ours"): table[column].to_numpy(), (column, "published"): np.array(theirs, dtype=int)}
+    return pd.DataFrame(columns, table.set_index(list(table.columns[:3]), append=True).index)
+
+
+def stores_compared(study: Study, designs: xr.Dataset) -> pd.DataFrame:
+    """Return the cost with 5 MW of coupling and the largest store of one kind, with the thermal spill and without."""
+    size, runs = float(designs["thermal"].max()), study.runs(study.settings.sweep_hours)
+
+    def cost(design: Design) -> float:
+        if design.spill and 0 in designs["thermal"]:
+            return (
+                designs["cost"].sel(configuration="5 MW", thermal=design.thermal, electrical=design.electrical).item()
+            )
+        return runs.scores(design, study.control)["cost"]
+
+    thermal = pd.Series({"with spill": cost(Design(size, 0, 5)), "no spill": cost(Design(size, 0, 5, spill=False))})
+    battery = cost(Design(0, size, 5))
+    columns = {"thermal only [%]": thermal, "battery only [%]": battery, "difference [points]": battery - thermal}
+    return pd.DataFrame(columns).rename_axis("thermal store")
+
+
+def conclusions(study: Study, results: Mapping[str, xr.Dataset], stores: pd.DataFrame) -> dict[str, Claim]:
+    """Return the paper's statements beyond Table I as claims. They need its year, its grid and its windows."""
+    settings, cost, needed = study.settings, results["designs"]["cost"], needed_window(results["windows"])
+    is_paper = (
+        inputs.is_like_paper(study.series)
+        and results["designs"].attrs["hours"] == inputs.HOURS
+        and list(settings.capacities) == list(Settings.capacities)
+        and results["windows"].attrs["hours"] == Settings.window_hours
+        and max(settings.windows) > DAY
+    )
+    apart, coupled = (cost.sel(configuration=name).transpose("thermal", "electrical") for name in ("shedding", "5 MW"))
+    stored = coupled["thermal"] + coupled["electrical"]
+    least = float(stored.where(coupled <= apart[-1, -1]).min())
+    equal_stores = np.diag(needed)
+    found = {
+        "case5_cost_by_paper": Claim(study.case5_by_paper() if is_paper else np.nan, "calibrated", BY_PAPER, "paper"),
+        "window_of_a_day_suffices": Claim(float(needed.to_numpy().max() <= DAY)),
+        "larger_stores_need_longer_windows": Claim(
+            float((np.diff(equal_stores) >= 0).all() and equal_stores[-1] > equal_stores[1])
+        ),
+        "thermal_store_does_more_uncoupled": Claim(float((apart[1:, 0].values < apart[0, 1:].values).all())),
+        "storage_divided_by_coupling": Claim(float(stored[-1, -1]) / least if least else np.inf, note=DIVIDED),
+        "stores_differ_when_coupled": Claim(float(stores["difference [points]"].iloc[0]), note=STORES_DIFFER),
+    }
+    return found if is_paper else _without_values(found)
