@@ -20,6 +20,7 @@ from multicarrier.solve.watch import relative_gap, watch, within
 
 ROUNDS = 3  # of deciding the switches anew
 RESTARTS, LEAST_GAIN = 3, 1e-4  # descents from the best point, while each saves this share of the cost
+MOST_RESTARTED = 48  # steps; over a week, restarts double the time and save some 0.02 %
 NUDGE = 0.1  # of a tank's usual flow
 SECOND_START = 0.04  # the gap from which a second start is worth its time
 MOST_PRICED = 300  # hubs
@@ -57,7 +58,8 @@ def solve_networks(assembly: Assembly, minimise: Minimise, gap: float) -> Answer
             if (best.error <= 1 and is_near) or relaxed.x is None or watch().left(answered=True) <= 0:
                 break
         assert best is not None
-        if assembly.scaled.bounded and any(part.follows.any() for part in tied):
+        has_tanks = any(part.follows.any() for part in tied)
+        if has_tanks and assembly.scaled.bounded and assembly.horizon.length <= MOST_RESTARTED:
             best = _restart(search, best, sum(prices, np.zeros(assembly.horizon.length)) / assembly.horizon.weights)
         is_stopped = watch().left(answered=True) <= 0
     if relaxed.x is None:
