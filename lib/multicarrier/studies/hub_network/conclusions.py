@@ -15,7 +15,7 @@ IMPLIED = {
         "Table 3 sends more through the residential electricity port than Table 2 allows, and the homes' load is "
         "worked out from that table. Raising this one limit removes the difference."
     ),
-    "nothing_curtailed": "Sun and wind are scaled to what Table 3 uses, and always have gas to displace.",
+    "nothing_curtailed": "Sun and wind are scaled to what Table 3 uses, so this largely repeats two calibrated rows.",
     "stores_end_empty": "What is left in a store has no value, so an optimum leaves nothing that cost gas.",
     "chp_preferred_to_fuel_cell": "The printed limit of the fuel cell is a small share of the load.",
     "chp_falls_as_renewables_rise": "Their outputs correlate negatively. The CHP is the only other source.",
