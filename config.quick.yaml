@@ -2,6 +2,7 @@
 # It is laid over config.yaml, whose other settings still hold.
 run: quick
 members: 1
+design: {whole_year: false, points: 2}
 hub_network: {study_hours: 24, ramps: [100]}
 coupled_mpc: {hours: 96, capacities: [0, 21], windows: [1, 6, 24], window_hours: 96, slsqp_hours: 6}
 trigeneration: {map_points: 4, region_points: 7}

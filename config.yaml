@@ -3,6 +3,8 @@
 run: paper  # any other name keeps the whole run in results/runs/<name>/ and leaves figures/ alone
 members: null  # how many of each study's other stand-ins in data/ensembles/ to run; null is all
 
+design: {whole_year: true, points: 5}
+
 hub_network:
   ramps: [500, 250, 100]
 

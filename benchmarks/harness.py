@@ -14,13 +14,19 @@ DATA = ROOT / "data"
 
 @dataclass(frozen=True)
 class Row:
-    """One measured figure, and the target that it is held against if it has one."""
+    """One measured figure, and the target that it is held against if it has one.
+
+    Figures with a `table` are set side by side in it, under their `column`. One that is `above` is a lower bound.
+    """
 
     what: str
     value: float
     unit: str
     at_most: float | None = None
     at_least: float | None = None
+    table: str = ""
+    column: str = ""
+    above: bool = False
 
     @property
     def met(self) -> bool:
@@ -30,12 +36,12 @@ class Row:
 
 
 def best_time(task: Callable[[], object], repeats: int = 3) -> float:
-    """Return the least CPU time of several runs, in seconds."""
+    """Return the least wall-clock time of several runs, in seconds."""
     times = []
     for _ in range(repeats):
-        start = time.process_time()
+        start = time.perf_counter()
         task()
-        times.append(time.process_time() - start)
+        times.append(time.perf_counter() - start)
     return min(times)
 
 

@@ -39,24 +39,42 @@ def find_benchmarks(folder: Path) -> list[str]:
 def measure_section(name: str) -> str:
     """Run one benchmark and return its part of the page. A script may give a `TITLE` and a `NOTE`."""
     module = import_module(name)
-    lines = [
-        f"### {getattr(module, 'TITLE', f'`{name}`')}",
-        "",
-        "| What | Measured | Target | Met |",
-        "|---|--:|---|---|",
-    ]
-    lines += [table_line(row) for row in module.measure()]
+    rows = module.measure()
+    lines = [f"### {getattr(module, 'TITLE', f'`{name}`')}", ""]
+    for table in dict.fromkeys(row.table for row in rows if row.table):
+        lines += [*side_by_side(table, [row for row in rows if row.table == table]), ""]
+    lines += ["| What | Measured | Target | Met |", "|---|--:|---|---|"]
+    lines += [table_line(row) for row in rows if not row.table]
     return "\n".join([*lines, "", f"{conditions()} {getattr(module, 'NOTE', '')}".strip()])
 
 
-def table_line(row: Row) -> str:
-    def amount(value: float) -> str:
-        digits = np.format_float_positional(value, precision=3, fractional=False, trim="-")
-        return f"{f'{value:,.0f}' if abs(value) >= 1000 else digits} {row.unit}".strip()
+def amount(value: float, unit: str, above: bool = False) -> str:
+    if np.isnan(value):
+        return "no answer"
+    if unit == "s" and value < 0.1:
+        value, unit = 1000 * value, "ms"
+    digits = np.format_float_positional(value, precision=3, fractional=False, trim="-")
+    return f"{'over ' * above}{f'{value:,.0f}' if abs(value) >= 1000 else digits} {unit}".strip()
 
+
+def side_by_side(title: str, rows: list[Row]) -> list[str]:
+    """Return a table with a row for each case and a column for each tool."""
+    columns = sorted({row.column for row in rows}, key=str.lower)
+    cells = {(row.what, row.column): amount(row.value, row.unit, row.above) for row in rows}
+    cases = dict.fromkeys(row.what for row in rows)
+    lines = [[case, *(cells.get((case, column), "") for column in columns)] for case in cases]
+    return ["| " + " | ".join(line) + " |" for line in ([title, *columns], ["---", *["--:"] * len(columns)], *lines)]
+
+
+def table_line(row: Row) -> str:
     limits = {"at least": row.at_least, "at most": row.at_most}
-    target = " and ".join(f"{words} {amount(limit)}" for words, limit in limits.items() if limit is not None)
-    cells = [row.what, amount(row.value), target, ("yes" if row.met else "**no**") if target else ""]
+    target = " and ".join(f"{words} {amount(limit, row.unit)}" for words, limit in limits.items() if limit is not None)
+    cells = [
+        row.what,
+        amount(row.value, row.unit, row.above),
+        target,
+        ("yes" if row.met else "**no**") if target else "",
+    ]
     return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
 
 

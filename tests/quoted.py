@@ -10,7 +10,9 @@ import pandas as pd
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *sorted(ROOT.glob("notebooks/*.ipynb"))]
-QUOTE = re.compile(r'\[([-−]?\d[\d,]*(?:\.\d+)?)([^]\d][^]]*)?\]\(([./]*figures/[\w/]+\.csv) \\?"([^:"]+): ([^"\\]*)\\?"\)')
+QUOTE = re.compile(
+    r'\[([-−]?\d[\d,]*(?:\.\d+)?)([^]\d][^]]*)?\]\(([./]*figures/[\w/]+\.csv) \\?"([^:"]+): ([^"\\]*)\\?"\)'
+)
 
 
 def value_of(page, quote):

@@ -24,7 +24,7 @@ def tank(**fields):
 
 
 def boiler(**fields):
-    return mc.Converter(inputs={"gas": 1}, outputs={"heat": 1}, **fields)
+    return mc.Converter(**{"inputs": {"gas": 1}, "outputs": {"heat": 1}} | fields)
 
 
 def flow(result, port):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+import quoted
 
 import multicarrier as mc
 from multicarrier import limits
@@ -44,7 +45,9 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 
 def test_links_lead_somewhere():
     links = [
-        (page, link) for page in PAGES for link in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text("utf-8"))
+        (page, link)
+        for page in PAGES
+        for link in re.findall(r'\]\(([^)#: ]+)(?:#[^)]*| "[^"]*")?\)', page.read_text("utf-8"))
     ]
     assert len(links) > 20
     assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
@@ -53,7 +56,9 @@ def test_links_lead_somewhere():
 def test_the_reference_names_every_field_and_limit():
     reference = (ROOT / "docs/model-file.md").read_text("utf-8")
     fields = {
-        name for schema in (*COMPONENT_TYPES.values(), mc.Network, mc.Time, mc.System) for name in schema.model_fields
+        name
+        for schema in (*COMPONENT_TYPES.values(), mc.Network, mc.Account, mc.Time, mc.System)
+        for name in schema.model_fields
     }
     assert {name for name in fields - {"type"} if f"`{name}`" not in reference} == set()
     for limit in (
@@ -66,9 +71,18 @@ def test_the_reference_names_every_field_and_limit():
         assert f"| {limit:,} " in reference
 
 
+@pytest.mark.parametrize("page", quoted.PAGES, ids=lambda page: page.name)
+def test_quoted_numbers_are_those_of_the_tables(page):
+    text = page.read_text("utf-8")
+    assert len(quoted.QUOTE.findall(text)) == len(re.findall(r'\.csv \\?"', text)), "a quote is not well formed"
+    assert quoted.QUOTE.findall(quoted.updated(page)) == quoted.QUOTE.findall(text)
+
+
 def test_the_readme_counts_are_the_scorecards():
     counts = count_verdicts(read_scorecard(ROOT / "figures/scorecard.csv"))
     rows = re.findall(
-        r"^\| \W*(\w+).*?\| (\d+) \| (\d+) \| (\d+) \| (\d+) \|$", (ROOT / "README.md").read_text("utf-8"), re.MULTILINE
+        r"^\| \W*(\w+).*?\| (\d+) \| (\d+) \| (\d+) \| (\d+) \| (\d+) \|$",
+        (ROOT / "README.md").read_text("utf-8"),
+        re.MULTILINE,
     )
     assert {name.lower(): list(map(int, numbers)) for name, *numbers in rows} == counts.T.to_dict("list")

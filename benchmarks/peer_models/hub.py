@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 WINDOW = 24
-REPEAT_FOR = 2.0  # seconds
+REPEAT_FOR = 1.0  # seconds
 CARRIERS = ("electricity", "heat", "gas")
 
 
@@ -51,7 +51,9 @@ CONVERTERS = {
     "heat_pump": Converter("electricity", 100, {"heat": 3.0}),
 }
 STORES = {"battery": Store("electricity", 300, 100, 0.95), "tank": Store("heat", 1200, 300, 0.98)}
-SIZED = {name: replace(CONVERTERS[name], price=price) for name, price in (("chp", 35), ("boiler", 8), ("heat_pump", 150))}
+SIZED = {
+    name: replace(CONVERTERS[name], price=price) for name, price in (("chp", 35), ("boiler", 8), ("heat_pump", 150))
+}
 SIZED_STORES = {name: replace(STORES[name], price=price) for name, price in (("battery", 12), ("tank", 1.5))}
 PLANTS = {  # every price and rating is assumed
     "dispatch": Plant(CONVERTERS, STORES, {"pv": ("electricity", None)}),
@@ -74,7 +76,8 @@ PLANTS = {  # every price and rating is assumed
 }
 PV = 300.0  # kW, where it is not optimised
 CO2 = {"gas_supply": 0.2, "grid": 0.35}  # kg/kWh
-# Each of these has a column `<hub>.<name>` in the series: a price for a trade, a flow for a load. `<hub>.sun` is a share of a rating.
+# Each of these has a column `<hub>.<name>` in the series: a price for a trade, a flow for a load.
+# `<hub>.sun` is a share of a rating.
 TRADES = {"gas_supply": ("gas", 1), "grid": ("electricity", 1), "feed_in": ("electricity", -1)}  # 1 buys, -1 sells
 LOADS = {"appliances": "electricity", "radiators": "heat"}
 MOST_TRADED = 5000.0
@@ -96,6 +99,9 @@ class Job:
 Route = Callable[[pd.DataFrame, Job], Iterator[float]]
 
 
+ENDING: dict[str, float | bool] = {}  # a route notes here whether it was `stopped`, and the `bound` of a search
+
+
 def hubs_of(series: pd.DataFrame) -> list[str]:
     return list(dict.fromkeys(column.partition(".")[0] for column in series))
 
@@ -110,7 +116,9 @@ def work(routes: Mapping[str, Route]) -> None:
     """Do the job that the command line gives as JSON. Print the costs, the least time for one and the peak memory."""
     job = Job(**json.loads(sys.argv[1]))
     route, series = routes[job.route], pd.read_csv(job.series, index_col=0, parse_dates=True).asfreq("h")
-    next(route(series.iloc[:WINDOW], replace(job, plant="dispatch")))  # loads what is imported on first use
+    next(
+        route(series.iloc[:WINDOW], replace(job, plant="dispatch", solver=None))
+    )  # loads what is imported on first use
     times, enough = [], time.perf_counter() + REPEAT_FOR
     while time.perf_counter() < enough:
         steps = route(series, job)
@@ -118,7 +126,7 @@ def work(routes: Mapping[str, Route]) -> None:
         start = time.perf_counter()
         costs += steps
         times.append((time.perf_counter() - start) / (1 if job.route == "whole" else len(costs) - job.untimed))
-    print(json.dumps({"seconds": min(times), "megabytes": _peak_megabytes(), "costs": costs}))
+    print(json.dumps({"seconds": min(times), "megabytes": _peak_megabytes(), "costs": costs, **ENDING}))
 
 
 def _peak_megabytes() -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import pandas as pd
-from hub import CARRIERS, CO2, LOADS, MOST_TRADED, PLANTS, PV, TRADES, WINDOW, Job, Plant, hubs_of, work
+from hub import CARRIERS, CO2, ENDING, LOADS, MOST_TRADED, PLANTS, PV, TRADES, WINDOW, Job, Plant, hubs_of, work
 
 import multicarrier as mc
 
@@ -38,11 +38,15 @@ def build(series: pd.DataFrame, plant: Plant) -> mc.System:
 
 
 def whole(series: pd.DataFrame, job: Job) -> Iterator[float]:
-    """Yield the cost, and after a time limit its bound too."""
-    result = mc.solve(build(series, PLANTS[job.plant]), solver=job.solver, time_limit=job.time_limit)
+    try:
+        result = mc.solve(build(series, PLANTS[job.plant]), solver=job.solver, time_limit=job.time_limit)
+    except mc.SolverFailure as error:
+        if "time_limit" not in str(error):
+            raise
+        ENDING["stopped"] = True
+        return
+    ENDING.update(stopped=result.attrs["status"] == "stopped", bound=float(result.get("lower_bound", "-inf")))
     yield float(result.total_cost)
-    if job.time_limit:
-        yield float(result.lower_bound)
 
 
 def rolling(series: pd.DataFrame, job: Job) -> Iterator[float]:

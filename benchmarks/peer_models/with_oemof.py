@@ -3,7 +3,22 @@
 from collections.abc import Iterator
 
 import pandas as pd
-from hub import CARRIERS, CO2, LOADS, MOST_TRADED, PLANTS, PV, TRADES, WINDOW, Job, Plant, highs_options, hubs_of, work
+from hub import (
+    CARRIERS,
+    CO2,
+    ENDING,
+    LOADS,
+    MOST_TRADED,
+    PLANTS,
+    PV,
+    TRADES,
+    WINDOW,
+    Job,
+    Plant,
+    highs_options,
+    hubs_of,
+    work,
+)
 from oemof import solph
 from oemof.solph import Flow
 from oemof.solph.components import Converter, GenericStorage, Sink, Source
@@ -57,7 +72,9 @@ def build(series: pd.DataFrame, plant: Plant, levels: dict[str, float]) -> solph
     model = solph.Model(system)
     if plant.co2_cap:
         factors = {ends: CO2.get(ends[0].label.partition(".")[2], 0) for ends in model.flows}
-        emitted = (factor * model.flow[*ends, step] for ends, factor in factors.items() if factor for step in model.TIMESTEPS)
+        emitted = (
+            factor * model.flow[*ends, step] for ends, factor in factors.items() if factor for step in model.TIMESTEPS
+        )
         model.co2 = Constraint(expr=sum(emitted) <= plant.co2_cap)
     return model
 
@@ -66,7 +83,12 @@ def whole(series: pd.DataFrame, job: Job) -> Iterator[float]:
     """Bypass `Model.solve` and its tables of results, which are slower."""
     model, solver = build(series, PLANTS[job.plant], {}), Highs(only_child_vars=True)
     solver.highs_options = highs_options(job)
+    solver.config.load_solution = False
     outcome = solver.solve(model)
+    ENDING["stopped"] = outcome.termination_condition.name == "maxTimeLimit"
+    if ENDING["stopped"]:
+        return
+    outcome.solution_loader.load_vars()
     stores = model.GenericStorageBlock if job.plant == "dispatch" else model.GenericInvestmentStorageBlock
     for variable in (model.flow, stores.storage_content):
         pd.Series(variable.extract_values())

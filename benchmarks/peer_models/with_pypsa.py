@@ -1,12 +1,28 @@
 """The hub in PyPSA, which reaches HiGHS in memory through linopy's direct interface."""
 
 import logging
+import math
 from collections.abc import Iterator
 
 import linopy
 import pandas as pd
 import pypsa
-from hub import CARRIERS, CO2, LOADS, MOST_TRADED, PLANTS, PV, TRADES, WINDOW, Job, Plant, highs_options, hubs_of, work
+from hub import (
+    CARRIERS,
+    CO2,
+    ENDING,
+    LOADS,
+    MOST_TRADED,
+    PLANTS,
+    PV,
+    TRADES,
+    WINDOW,
+    Job,
+    Plant,
+    highs_options,
+    hubs_of,
+    work,
+)
 
 SOLVE = {"solver_name": "highs", "io_api": "direct", "set_names": False, "log_to_console": False}
 MODEL = {"include_objective_constant": False, "consistency_check": False}
@@ -22,7 +38,9 @@ def build(series: pd.DataFrame, plant: Plant) -> pypsa.Network:
     rows: dict[str, dict[str, dict]] = {kind: {} for kind in ("Generator", "Load", "Link", "StorageUnit")}
     for hub in hubs:
         for name, (carrier, price) in plant.panels.items():
-            rows["Generator"][f"{hub}.{name}"] = {"bus": f"{hub}.{carrier}", "sign": 1, "carrier": ""} | sized(PV, price)
+            rows["Generator"][f"{hub}.{name}"] = {"bus": f"{hub}.{carrier}", "sign": 1, "carrier": ""} | sized(
+                PV, price
+            )
         for name, (carrier, sign) in TRADES.items():
             trade = {"bus": f"{hub}.{carrier}", "sign": sign, "carrier": name if plant.co2_cap and name in CO2 else ""}
             rows["Generator"][f"{hub}.{name}"] = trade | sized(MOST_TRADED, None)
@@ -68,9 +86,10 @@ def optimise(network: pypsa.Network, job: Job, snapshots: pd.Index | None = None
 def whole(series: pd.DataFrame, job: Job) -> Iterator[float]:
     network = build(series, PLANTS[job.plant])
     optimise(network, job)
-    yield float("nan" if network.objective is None else network.objective)
-    if job.time_limit:
-        yield network.model.solver_model.getInfo().mip_dual_bound
+    highs = network.model.solver_model
+    ENDING.update(stopped="TimeLimit" in str(highs.getModelStatus()), bound=highs.getInfo().mip_dual_bound)
+    if not ENDING["stopped"] or math.isfinite(highs.getInfo().mip_gap):
+        yield float(highs.getInfo().objective_function_value)
 
 
 def rebuilt(series: pd.DataFrame, job: Job) -> Iterator[float]:

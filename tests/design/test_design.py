@@ -62,8 +62,7 @@ def test_without_the_pipe_the_cap_is_out_of_reach_as_in_pypsa(district):
     assert caught.value.account == "co2"
 
 
-@pytest.mark.xfail(strict=True, reason="Mean days choose too small a battery, and the year then barely holds its cap.")
 def test_twelve_typical_days_design_within_two_percent_of_the_optimum(district):
-    result = mc.solve(district, typical=12, time_limit=60)
+    result = mc.solve(district, typical=12)
     assert result["total"].item() <= district.accounts["co2"].max * (1 + 1e-6)
     assert 1 - 1e-6 <= result["total_cost"].item() / OPTIMUM["cost"] <= 1.02

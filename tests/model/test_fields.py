@@ -1,5 +1,8 @@
 """No field is accepted and then ignored."""
 
+import re
+from pathlib import Path
+
 import pytest
 from systems import CARRIERS, boiler, buy, need, tank
 
@@ -59,7 +62,7 @@ CHANGES = {
     "time": {"step": "30min", "weights": [2, 3]},
 }
 # Each of these needs another system to show its effect.
-TESTED_APART = {"type", "curve", "part_load"}
+TESTED_APART = {"type", "curve", "part_load", "off_before"}
 
 
 def cost(changes):
@@ -84,7 +87,16 @@ def test_the_field_also_works_on_a_curve(change):
     assert changed > plain + 1e-4
 
 
+def test_a_unit_that_has_just_stopped_stays_off():
+    resting = {"hubs.a.converter.min_load": 0.1, "hubs.a.converter.min_down": 3}
+    assert cost(resting | {"hubs.a.converter.off_before": 1}) > cost(resting) + 1e-4
+
+
 def test_every_field_is_covered():
+    """A field is changed above, or is used by a case with a worked answer or by the tests of networks."""
+    folder = Path(__file__).parents[1]
+    files = [*folder.glob("cases/*.toml"), *folder.glob("solve/test_networks.py"), *folder.glob("demand_response/*.py")]
+    used = set(re.findall(r"(\w+)\"?(?::|=)", "".join(path.read_text("utf-8") for path in files)))
     schemas = {f"hubs.a.{name}": schema for name, schema in COMPONENT_TYPES.items()} | {"networks.pipe": mc.Network}
     for key, schema in schemas.items():
-        assert schema.model_fields.keys() - TESTED_APART == CHANGES[key].keys()
+        assert schema.model_fields.keys() - TESTED_APART - CHANGES.get(key, {}).keys() - used == set()

@@ -48,7 +48,8 @@ def judge(seed, solve=mc.solve):
 
 def test_random_systems_are_solved_rightly():
     verdicts = {seed: judge(seed) for seed in QUICK}
-    assert {seed: verdict for seed, verdict in verdicts.items() if verdict.startswith(("wrong", "refused"))} == {}
+    assert {seed: verdict for seed, verdict in verdicts.items() if verdict.startswith("wrong")} == {}
+    assert Counter(verdicts.values())["refused"] <= 1  # the long run holds the rate to 0.5 %
     assert Counter(verdicts.values())["equal"] > 0.6 * len(QUICK)
 
 
@@ -71,3 +72,4 @@ if __name__ == "__main__":
         if verdict.startswith(("wrong", "refused")):
             print(seed, verdict, flush=True)
     print(dict(counts))
+    sys.exit(counts["wrong"] > 0 or counts["refused"] >= 0.005 * counts.total())

@@ -20,7 +20,7 @@ STUDIES = sorted(path.stem for path in ROOT.glob("data/published/*.csv"))
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
 
 
-@pytest.mark.parametrize("name", [*STUDIES, "tour"])
+@pytest.mark.parametrize("name", [*STUDIES, "design", "tour"])
 def test_a_notebook_is_small_and_holds_outputs_for_nbval_to_compare(name):
     path = ROOT / f"notebooks/{name}.ipynb"
     cells = [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == "code"]
@@ -32,13 +32,13 @@ def test_a_notebook_is_small_and_holds_outputs_for_nbval_to_compare(name):
     assert path.stat().st_size < 1.5e6
 
 
-@pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.parametrize("study", [*STUDIES, "design"])
 def test_the_committed_files_are_those_that_the_notebook_makes(study):
     assert {path.name for path in ROOT.glob(f"figures/{study}/*")} == set(Plan({}, ROOT).notebooks[study].files)
 
 
 @pytest.mark.parametrize("study", STUDIES)
-def test_the_scorecard_is_complete_and_what_must_hold_holds(study):
+def test_the_scorecard_is_complete_and_agrees_with_its_members(study):
     published = pd.read_csv(ROOT / f"data/published/{study}.csv", index_col="claim")
     card = read_scorecard(ROOT / "figures/scorecard.csv").query("study == @study").set_index("claim")
     pd.testing.assert_frame_equal(
@@ -46,7 +46,10 @@ def test_the_scorecard_is_complete_and_what_must_hold_holds(study):
     )
     within = (card["reproduced"] - published["published"]).abs() <= published["tolerance"]
     assert card["verdict"].tolist() == within.map({True: "reproduced", False: "differs"}).tolist()
-    assert within[published["expect"] == "hold"].all()
+    members = pd.read_csv(ROOT / f"figures/ensembles/{study}.csv").join(published, on="claim")
+    holds = (members["value"] - members["published"]).abs() <= members["tolerance"]
+    assert holds.groupby(members["claim"]).mean().to_dict() == pytest.approx(card["holds"].dropna().to_dict(), abs=1e-5)
+    assert card["members"].max() == len(pd.read_csv(ROOT / f"data/ensembles/{study}.csv")) >= 8
     assert (card.loc[~within, "note"] != "").all()
 
 

@@ -40,7 +40,9 @@ def test_a_run_on_own_data_leaves_figures_alone():
     assert plan.figures == "results/runs/own/figures"
     assert Plan({"heat_power_flow": {"hubs": "data/sources.csv"}}, ROOT).figures == plan.figures
     assert plan.series_of("hub_network") == "data/sources.csv"
-    assert Plan({"run": "quick", "hub_network": {"series": "data/sources.csv"}}, ROOT).results == "results/runs/own-quick"
+    assert (
+        Plan({"run": "quick", "hub_network": {"series": "data/sources.csv"}}, ROOT).results == "results/runs/own-quick"
+    )
 
 
 def test_settings_get_the_types_that_the_notebook_expects():
@@ -68,7 +70,7 @@ def test_a_study_depends_on_the_library_and_on_no_other_study():
 def test_verdicts_are_computed_and_calibrated_rows_are_counted_apart():
     card = score("x", PUBLISHED, CLAIMS)
     assert card["verdict"].tolist() == ["reproduced", "differs", "reproduced", "differs"]
-    assert count_verdicts(card).loc["all"].tolist() == [4, 1, 1, 2]
+    assert count_verdicts(card).loc["all"].tolist() == [4, 1, 1, 0, 2]
     with pytest.raises(InputError, match="b, c, d"):
         score("x", PUBLISHED, {"a": Claim(1)})
 

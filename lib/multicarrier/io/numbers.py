@@ -8,8 +8,8 @@ import numpy as np
 from multicarrier.errors import InputError
 from multicarrier.model.series.stamps import shapes
 
-MISSING = frozenset(["", *"- -- --- – — na n/a n.a. n/e nan <na> null none #n/a #nv unknown unavailable".split()])
-
+_MISSING = "- -- --- – — na n/a n.a. n/e nan <na> null none #n/a #nv unknown unavailable"
+MISSING = frozenset(["", *_MISSING.split()])
 UNCOMPUTED = "=?"  # stands for a formula without a value
 UNCOMPUTED_ADVICE = (
     "the formula was never computed, so its value is empty or a stand-in. Open the workbook in a spreadsheet program, "

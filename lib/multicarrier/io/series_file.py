@@ -189,8 +189,8 @@ def _chosen_rows(sheet: Sheet, reading: Reading) -> Sheet:
         matching = {cell for cell in set(cells) if _label(cell) in keys}
         for label in wanted:
             if _label(str(label)) not in set(map(_label, matching)):
-                known = dict.fromkeys(map(str.strip, cells))
-                raise InputError(f"{sheet.file}: no row has '{label}' in '{name}'. {suggest(label, known)}")
+                labels = dict.fromkeys(map(str.strip, cells))
+                raise InputError(f"{sheet.file}: no row has '{label}' in '{name}'. {suggest(label, labels)}")
         rows = [row for row, cell in enumerate(cells) if cell in matching]
         columns = [[cells[row] for row in rows] for cells in sheet.columns]
         sheet = replace(sheet, columns=list(columns), lines=[sheet.lines[row] for row in rows])

@@ -15,7 +15,7 @@ from multicarrier import limits
 from multicarrier.errors import InputError
 from multicarrier.io.epw import is_epw, read_epw
 from multicarrier.io.headers import HEAD_ROWS, Row, filled, find_header, is_data, is_day_by_hour, rows_below
-from multicarrier.io.numbers import Percent, Stored, parse_numbers, proven_mark
+from multicarrier.io.numbers import UNCOMPUTED, Percent, Stored, parse_numbers, proven_mark
 from multicarrier.io.reading import Cell, Reading
 from multicarrier.io.text import decode, read_bytes
 from multicarrier.io.workbook import counts_from_1904, read_workbook
@@ -129,7 +129,7 @@ def read_sheet(path: str | os.PathLike[str], wanted: Collection[str], reading: R
         raise InputError(f"{file} is an old xls workbook, or is encrypted or compressed. Save it as xlsx or CSV.")
     elif typical := is_epw(text := decode(content, file, reading.encoding)):
         _check_size(file, text.count("\n"), 1, HEAD_ROWS)
-        rows, separator, reading = read_epw(text, file), ",", Reading()
+        rows, separator, reading = read_epw(text, file), ",", Reading.of({})
     else:
         text, separator = _separated(text, file, wanted, reading)
         if plain := _read_plain(text, separator, file, wanted, reading):
@@ -256,7 +256,9 @@ def _check_size(file: str, rows: int, columns: int, head: int = 0) -> None:
         (rows * columns, limits.MAX_TABLE_CELLS, "cells"),
     ):
         if count > limit:
-            raise InputError(f"{file} is too large: it has {'at least ' * bool(head)}{count:,} {what}, and the limit is {limit:,}.")
+            raise InputError(
+                f"{file} is too large: it has {'at least ' * bool(head)}{count:,} {what}, and the limit is {limit:,}."
+            )
 
 
 def _is_matrix(rows: Sequence[Row], wanted: Collection[str]) -> bool:
@@ -294,6 +296,8 @@ def _without_notes(body: Numbered, header: Row, file: str, timed: bool) -> Numbe
     end = len(body)
     for place in range(len(body) - 1, 0, -1):
         line, row = body[place]
+        if UNCOMPUTED in row and not any(TOTALS.fullmatch(cell.strip(" :")) for cell in row):
+            break
         label = next(cell for cell in row if cell.strip()).strip()
         is_note = filled(row) == 1 and filled(header) > 1 and not NUMBER.fullmatch(label)
         is_note |= timed and filled(row) < filled(header) and not is_data(row) and " " in label

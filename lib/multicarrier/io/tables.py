@@ -50,7 +50,10 @@ def read_series(
 
 
 def read_many(
-    paths: Source | Sequence[Source], columns: Collection[str] | None, reading: Settings = None, time: Time | None = None
+    paths: Source | Sequence[Source],
+    columns: Collection[str] | None,
+    reading: Settings = None,
+    time: Time | None = None,
 ) -> pd.DataFrame:
     """Join the wanted columns of files that cover the same times, or all their columns if `columns` is None.
 
@@ -179,7 +182,9 @@ def _common_steps(parts: Sequence[Rows], time: Time | None) -> tuple[pd.Index, s
         index = reduce(lambda index, rows: index[index.isin(rows.frame.index)], others, index)
     for rows in parts:
         may_differ = time is not None and (any(rows is other for other in dated) or (not dated and time.steps))
-        is_same = len(rows.frame) == len(index) and (all(rows is not o for o in dated) or index.isin(rows.frame.index).all())
+        is_same = len(rows.frame) == len(index) and (
+            all(rows is not o for o in dated) or index.isin(rows.frame.index).all()
+        )
         if not (len(index) and (may_differ or is_same)):
             other = next(part for part in (*others, rows) if part is not first) if rows is first else rows
             advice = "Place a typical year with its setting `year`." if first.typical or other.typical else ""

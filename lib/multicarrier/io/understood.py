@@ -25,7 +25,9 @@ def inspect(path: File, reading: Settings = None) -> str:
     facts["Time column"] = told_by if index is not None else "none; the rows are taken as the model's steps"
     if index is not None and len(times := index.dropna().unique().sort_values()):
         facts["Zone"] = str(times.tz or "not stated")
-        facts["Span"] = f"{show_time(times[0])} to {show_time(times[-1])}" + ", a typical year" * file.times.typical
+        facts["Span"] = f"{show_time(times[0])} to {show_time(times[-1])}" + ", a typical year" * bool(
+            file.times.typical
+        )
         if len(times) > 1:
             step = pd.Series(times[1:] - times[:-1]).mode()[0]
             absent = max((times[-1] - times[0]) // step + 1 - len(times), 0)
@@ -45,7 +47,7 @@ def inspect(path: File, reading: Settings = None) -> str:
         if len(marks := column.marks[~np.isnan(column.marks)]):
             remark = f"{marks[0]:g} is taken as missing"
         rows.append([name, column.unit or "-", *extremes, f"{len(column.values) - len(known):,}", remark])
-        numeric += [name] * (len(known) > 0 and known.min() < known.max())
+        numeric += [name] if len(known) and known.min() < known.max() else []
     table = aligned(["Column", "unit", "least", "greatest", "gaps"], [row[:5] for row in rows])
     table[2:] = [f"{line:{len(table[1])}}  {row[5]}".rstrip() for line, row in zip(table[2:], rows, strict=True)]
     try:

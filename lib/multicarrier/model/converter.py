@@ -10,10 +10,11 @@ import numpy as np
 from pydantic import model_validator
 
 from multicarrier.errors import suggest
+from multicarrier.model import nonlinear
 from multicarrier.model.component import Block, Component, total
 from multicarrier.model.curve import Curve
 from multicarrier.model.horizon import Horizon
-from multicarrier.model.part_load import PartLoadField, at_part_load
+from multicarrier.model.part_load import PartLoadField
 from multicarrier.model.schema import FieldError, Flow, FlowLimit, Measure, Name
 from multicarrier.model.size import Availability, FlowSize, FlowSizePrice, Sized, available
 from multicarrier.model.switch import Switched
@@ -55,11 +56,7 @@ class Converter(Switched, Sized, Component):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for name in ("inputs", "outputs", "part_load", "min_load", "capacity_price", "min_capacity"):
-            if self.curve and getattr(self, name):
-                raise FieldError((name,), "the curve's points already settle this. Give one or the other.")
-            if self.part_load and "capacity" in name and getattr(self, name):
-                raise FieldError((name,), "part-load curves need a known size. Solve for each size in turn.")
+        nonlinear.check_fields(self)
         if not self._both_sides:
             raise ValueError("a converter needs inputs and outputs, or a curve.")
         for carrier in sorted(self.sides[0].keys() & self.sides[1].keys()):
@@ -72,30 +69,17 @@ class Converter(Switched, Sized, Component):
     def check(self, axis: Axis) -> None:
         Sized.check(self, axis)
         Switched.check(self, axis)
-        if self.part_load and not np.all(np.isfinite(self._rated_activity())):
-            reason = "the load is a share of the rating. Give a max, at every step, on a carrier that has no curve."
-            raise FieldError(("part_load",), reason)
-        for carrier, curve in self.part_load.items():
-            curve.check(self.min_load, ("part_load", carrier))
+        nonlinear.check_curves(self)
         if self.min_load and len(self.sized_carriers) > 1:
             raise FieldError(("min_load",), "this is a share of one size. Give capacity_price for one carrier only.")
-        if self.min_load and not self.sized_carriers and not np.all(np.isfinite(self._rated_activity())):
+        if self.min_load and not self.sized_carriers and not np.all(np.isfinite(self.rated_activity())):
             raise FieldError(("min_load",), "this is a share of the maximum. Give a max that holds at every step.")
         for carrier in self.min.keys() & self.max.keys():
             most = available(self.availability, self.max[carrier])
             axis.check_order(self.min[carrier] * self._can_run(), most, ("min", carrier), "max")
 
     def doubts(self, axis: Axis) -> list[str]:
-        least = (
-            self.curve.least()
-            if self.curve
-            else {c: available(self.min_load, flow) for c, flow in self.rated_flows().items()}
-        )
-        if self.part_load:
-            least |= {
-                c: self.rated_flows()[c] * curve.extremes(self.min_load)[0] for c, curve in self.part_load.items()
-            }
-        ramps = {} if self._free_sizes() else self.ramp
+        least, ramps = nonlinear.least_flows(self), {} if self._free_sizes() else self.ramp
         return Sized.doubts(self, axis) + [
             f"its ramp of {carrier} is less in one step than its least load, so it can neither start nor stop after "
             "the first step. A ramp counts for each hour: raise it, or lower the least load."
@@ -121,9 +105,9 @@ class Converter(Switched, Sized, Component):
 
     def rated_flows(self) -> dict[str, Any]:
         """Return each carrier's coefficient × rated activity."""
-        return {carrier: available(value, self._rated_activity()) for carrier, value in self._both_sides.items()}
+        return {carrier: available(value, self.rated_activity()) for carrier, value in self._both_sides.items()}
 
-    def _rated_activity(self) -> Any:
+    def rated_activity(self) -> Any:
         """Return the largest activity that `max` allows: the least of limit / coefficient, or 0 if it makes nothing."""
         limits = {carrier: limit for carrier, limit in self.max.items() if carrier not in self.part_load}
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -132,7 +116,7 @@ class Converter(Switched, Sized, Component):
         return available(sum(self.outputs.values()) > 0, rated) if is_rated_by_output else rated
 
     def _can_run(self) -> Any:
-        rated = reduce(np.minimum, self.max.values(), np.inf) if self.curve else self._rated_activity()
+        rated = reduce(np.minimum, self.max.values(), np.inf) if self.curve else self.rated_activity()
         return available(self.availability, rated) > 0
 
     def _free_sizes(self) -> list[str]:
@@ -141,7 +125,8 @@ class Converter(Switched, Sized, Component):
     def formulate(self, horizon: Horizon) -> Block:
         block = Block({})
         built = self.add_sizes(horizon, block)
-        flows, activity = (self._on_curves if self.curve or self.part_load else self._in_proportion)(horizon, block)
+        state = nonlinear.on_curves if self.curve or self.part_load else Converter._in_proportion
+        flows, activity = state(self, horizon, block)
         block.flows = {carrier: -flow if carrier in self.sides[0] else flow for carrier, flow in flows.items()}
         block.gross = flows
         # cost = price × activity + quadratic_price × activity²
@@ -161,7 +146,7 @@ class Converter(Switched, Sized, Component):
         return block
 
     def _in_proportion(self, horizon: Horizon, block: Block) -> tuple[dict[str, Any], Any]:
-        rated = self._rated_activity()
+        rated = self.rated_activity()
         activity = horizon.variable("activity", upper=(most := available(self.availability, rated)))
         # flow = coefficient × activity
         flows = {carrier: horizon.times(value, activity) for carrier, value in self._both_sides.items()}
@@ -175,19 +160,4 @@ class Converter(Switched, Sized, Component):
                 block.constraints.append(horizon.gate(size, self.largest(carrier), 1 - on, lacking))
             if self.min_load and not self._free_sizes():
                 block.constraints.append(activity >= horizon.times(self.min_load * rated, on))
-        return flows, activity
-
-    def _on_curves(self, horizon: Horizon, block: Block) -> tuple[dict[str, Any], Any]:
-        if self.curve:
-            block.on = horizon.switch("on")
-            flows, constraints = self.curve.formulate(horizon, block.on)
-            block.constraints += constraints
-            activity = next(iter(flows.values()))
-        else:
-            flows, load = at_part_load(self, horizon, block)
-            activity = horizon.times(self._rated_activity(), load)
-        for carrier, limit in (self.limits() if np.any(self.availability != 1) else self.max).items():
-            if self.curve or carrier in self.part_load:
-                most = available(self.availability, limit)
-                block.constraints.append(horizon.variable(f"{carrier} limited", upper=most) == flows[carrier])
         return flows, activity

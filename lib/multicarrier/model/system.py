@@ -171,10 +171,7 @@ class System(Layout):
 
         None removes a component or a network, and gives any other key its default.
         """
-        fields = dict(self)
-        for key, value in changes.items():
-            fields = _replaced(fields, key.split("."), value, ())
-        return System(**fields)
+        return System(**_replaced(dict(self), [(key.split("."), value) for key, value in changes.items()], ()))
 
 
 def _at(key: Key, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -209,22 +206,25 @@ def _fields(record: Schema) -> dict[str, Any]:
     return {name: value for name, value in record if name in record.model_fields_set}
 
 
-def _replaced(node: Any, key: list[str], value: Any, above: Key) -> Any:
-    if not key:
-        return value
+def _replaced(node: Any, changes: list[tuple[list[str], Any]], above: Key) -> Any:
+    """Make all changes below a node before it is checked, since some fit only together."""
+    if whole := [place for place, (key, _) in enumerate(changes) if not key]:
+        node, changes = changes[whole[-1]][1], changes[whole[-1] + 1 :]
+    if not changes:
+        return node
     if not isinstance(node, Schema | Mapping):
-        raise FieldError(above, f"this holds a value, so it has no key '{key[0]}'.")
+        raise FieldError(above, f"this holds a value, so it has no key '{changes[0][0][0]}'.")
     known = dict(node)
-    entries = _fields(node) if isinstance(node, Schema) else known
+    entries = _fields(node) if isinstance(node, Schema) else dict(node)
     if above[:1] == ("accounts",) and len(above) == 3 and above[2] in KINDS:
-        key = [".".join(key)]  # a label, with dots of its own
-    name = key[0]
-    if name not in known and (len(key) > 1 or value is None):
-        raise FieldError((*above, name), f"no such key. {suggest(name, known)}")
-    if len(key) == 1 and value is None and above[-1:] != ("ports",):
-        entries.pop(name, None)
-    else:
-        entries[name] = _replaced(known.get(name), key[1:], value, (*above, name))
+        changes = [([".".join(key)], value) for key, value in changes]  # labels, with dots of their own
+    for name in dict.fromkeys(key[0] for key, _ in changes):
+        own = [(key[1:], value) for key, value in changes if key[0] == name]
+        if name not in known and (own[0][0] or own[0][1] is None):
+            raise FieldError((*above, name), f"no such key. {suggest(name, known)}")
+        entries[name] = _replaced(known.get(name), own, (*above, name))
+        if entries[name] is None and above[-1:] != ("ports",):
+            del entries[name]
     try:
         return type(node)(**entries) if isinstance(node, Schema) else entries
     except FieldError as error:

@@ -21,7 +21,7 @@ def typical(system: System, days: int, keep: Collection[int] = ()) -> System:
     """Return the system on so many typical days, in their real sequence, with its stores linked across them.
 
     The days of each carrier's highest load are among them, each standing for itself alone. So are the days whose
-    numbers are in `keep`, which come on top. Every other typical day is the mean of a cluster of like days.
+    numbers are in `keep`, which come on top. Every other typical day stands for a cluster of like days.
     """
     if not isinstance(system, System):
         raise InputError(f"typical takes a System, not {type(system).__name__}. Read a model file with mc.load first.")
@@ -39,7 +39,7 @@ def typical(system: System, days: int, keep: Collection[int] = ()) -> System:
 
     extreme = _extreme_days(resolved, length)[: days // 3]
     order = _clusters(_profiles(resolved, count), list(dict.fromkeys([*extreme, *keep])), days - len(extreme))
-    members = (order == np.arange(order.max() + 1)[:, None]) / np.bincount(order)[:, None]
+    kinds = order.max() + 1
     records = [*resolved.components.values(), *resolved.networks.values(), *resolved.accounts.values()]
 
     def averaged(record: Measured, numbers: Measured) -> Any:
@@ -51,10 +51,7 @@ def typical(system: System, days: int, keep: Collection[int] = ()) -> System:
             if not (measure.varies and np.ndim(found)):
                 return value
             by_day = found.reshape(count, length)
-            unlimited = members @ np.isinf(by_day) > 0
-            return tuple(
-                np.where(unlimited, np.inf, members @ np.where(np.isinf(by_day), 0.0, by_day)).ravel().tolist()
-            )
+            return tuple(np.concatenate([_representative(by_day[order == day]) for day in range(kinds)]).tolist())
 
         changes: dict[str, Any] = {"linked": True} if isinstance(record, Storage) else {}
         changes |= {"on_before": "cyclic", "off_before": np.inf} if isinstance(record, Switched) else {}
@@ -62,7 +59,7 @@ def typical(system: System, days: int, keep: Collection[int] = ()) -> System:
         return changed.model_copy(update=changes) if changes else changed
 
     made = {key: averaged(record, numbers) for (key, record), numbers in zip(system.records(), records, strict=True)}
-    time = {"step": f"{axis.hours * 3600:.3f}s", "steps": len(members) * length, "order": order}
+    time = {"step": f"{axis.hours * 3600:.3f}s", "steps": kinds * length, "order": order}
     if hasattr(start := axis.index[0], "tz"):
         time |= {"start": start, "timezone": getattr(start.tz, "key", None)}
     return System(
@@ -75,6 +72,18 @@ def typical(system: System, days: int, keep: Collection[int] = ()) -> System:
             "time": time,
         }
     )
+
+
+def _representative(days: np.ndarray) -> np.ndarray:
+    """Return one day with the values of all, in the order of their mean day. A plain mean would level the peaks."""
+    mean = days.mean(axis=0)
+    if not np.isfinite(mean).all():
+        return mean
+    levels = np.sort(days, axis=None).reshape(len(mean), -1).mean(axis=1)
+    ranks = np.argsort(np.argsort(mean, kind="stable"))
+    # Steps of equal mean, such as the night's sunshine, keep one value.
+    _, ties = np.unique(mean, return_inverse=True)
+    return (np.bincount(ties, levels[ranks]) / np.bincount(ties))[ties]
 
 
 def _extreme_days(system: Resolved, length: int) -> list[int]:

@@ -27,8 +27,8 @@ SYMBOLS = (
     | _prefixed("umcdk", "m")
     | _prefixed("mhk", "l L")
     | _prefixed("kM", " ".join(CURRENCIES))
-    | set("s ms sec min h hr d day a yr K degC degF delta_degC deg bar mbar hPa psi atm nF uF ft in inch yd mi".split())
-    | set("mph ha lb therm thm Btu BTU kBtu pu ppm percent normal_cubic_metre standard_cubic_metre".split())
+    | _prefixed("", "s ms sec min h hr d day a yr K degC degF delta_degC deg bar mbar hPa psi atm nF uF ft in inch")
+    | _prefixed("", "yd mi mph ha lb therm thm Btu BTU kBtu pu ppm percent normal_cubic_metre standard_cubic_metre")
 )
 MEANINGS = {
     "tonne": "t mt tonnes",

@@ -66,7 +66,7 @@ class Lines:
         rise[np.ix_(free, free)] = np.linalg.inv(self.admittance[np.ix_(free, free)])
         unloaded = np.ones(len(rise), dtype=complex)
         unloaded[free] = -(rise @ self.admittance[:, self.graph.root])[free]
-        return self.slack_voltage * unloaded[:, None], rise
+        return np.asarray(self.slack_voltage * unloaded[:, None], dtype=complex), rise
 
 
 @dataclass(frozen=True)

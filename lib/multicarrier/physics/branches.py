@@ -147,7 +147,8 @@ def lines_of(table: Table, graph: Graph, voltage: float, slack_voltage: float = 
     resistive = transformers["copper_loss"] / rating
     for row in np.flatnonzero(resistive > size):
         raise InputError(
-            f"{table.where}: the copper_loss of branch {transformers.names[row]} is more than its short_circuit_voltage allows."
+            f"{table.where}: the copper_loss of branch {transformers.names[row]} is more than its "
+            "short_circuit_voltage allows."
         )
     impedance[is_transformer] = (resistive + 1j * np.sqrt(size**2 - resistive**2)) * 1000 * low**2 / rating
     conductance[is_transformer], ratio[is_transformer] = (

@@ -1,5 +1,7 @@
 """A result's networks as maps, with their voltages and temperatures."""
 
+from typing import Any
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -55,7 +57,7 @@ def _draw(result: xr.Dataset, name: str, kind: str, ax: Axes, at_worst: bool) ->
     own = own.sel(hub=nodes)
     places = pd.DataFrame({axis: own[f"hub_{axis}"].values for axis in "xy"}, nodes)
     if not (is_to_scale := places.iloc[1:].notna().all(axis=None)):
-        graph = connect(nodes, *zip(*pairs, strict=True), nodes[0])
+        graph = connect(nodes, [start for start, _ in pairs], [end for _, end in pairs], nodes[0])
         tree = [(nodes[graph.parent[node]], nodes[node]) for node in graph.order[1:]]
         places = tree_layout(tree, [1.0] * len(tree)).loc[nodes]
     places = places.fillna(0.0)  # the table's first node is the origin
@@ -63,9 +65,9 @@ def _draw(result: xr.Dataset, name: str, kind: str, ax: Axes, at_worst: bool) ->
     values = own[at_hubs].transpose("time", "hub").to_pandas()
     if kind == "pipe":
         values = values.where(np.abs(own["draw"].transpose("time", "hub").values) > 1e-6)
-    flows = np.abs(own[along]).max("time").values
+    flows = abs(own[along]).max("time").values
     hubs = {port.partition(".")[0] for port in labels_of(result, "port")}
-    named = {node: shown(node) for node in nodes if node.partition(".")[0] in hubs}
+    named: Any = {node: shown(node) for node in nodes if node.partition(".")[0] in hubs}
     widths = 0.5 + 3.5 * flows / (flows.max() or 1)
     network_map(
         places,

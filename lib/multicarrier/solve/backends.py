@@ -24,6 +24,7 @@ FEASIBILITY = 1e-9
 # A problem with fewer entries is first given so many seconds in this process, since a fork would cost more than it.
 SMALL, MOMENT = 30_000, 0.5
 FAINT_PRICE, MOST_PIVOTS = 1e-7, 5000
+PRICE_SCALE = 30.0  # with levels far above prices, PIQP takes several times the iterations, or claims infeasibility
 FIRST_ORDER = {"eps_abs": 1e-9, "eps_rel": 1e-9}
 THROUGH_CVXPY = {"OSQP": FIRST_ORDER | {"max_iter": 100_000}, "SCS": FIRST_ORDER | {"max_iters": 100_000}}
 # HiGHS's own hunt for solutions takes most of its time, which is wasted where it is handed a good one.
@@ -180,10 +181,11 @@ def _piqp(data: Matrices, run: Run, _seconds: float, _tell: Tell | None) -> Answ
     # A faint price on what is free and unlimited keeps the set of optima bounded. The corner is found without it.
     is_linear, is_loose = not data.P.nnz, (data.c == 0) & np.isinf(data.upper) & np.isfinite(data.lower)
     priced = replace(data, c=data.c + FAINT_PRICE * data.least[1] * is_loose) if is_linear else data
-    solver = InteriorPoint(priced, 1e-11 if run.strict else 1e-9)
+    worth = PRICE_SCALE if is_linear else 1.0
+    solver = InteriorPoint(replace(priced, c=worth * priced.c) if is_linear else data, 1e-11 if run.strict else 1e-9)
     solver.piqp.settings.max_iter = 400
     if (x := solver.solve()) is not None:
-        found = Answer("optimal", np.clip(x, data.lower, data.upper), solver.marginals())
+        found = Answer("optimal", np.clip(x, data.lower, data.upper), solver.marginals() / worth)
         return _to_corner(priced, data.c, found) if is_linear else found
     status = solver.piqp.result.info.status.name
     return Answer({"PIQP_PRIMAL_INFEASIBLE": "infeasible", "PIQP_DUAL_INFEASIBLE": "unbounded"}.get(status, status))

@@ -86,16 +86,20 @@ def _from_within(data: Matrices) -> Answer:
     """
     run = Run("PIQP", patience=PATIENCE * data.A.nnz)
     totals = ~data.equal & (np.bincount(data.row_group + 1)[data.row_group + 1] == 1)
-    found = ask_near(_elastic(data, totals, DEAR * np.median(np.r_[data.magnitudes[1], 1.0])) if totals.any() else data, run)
+    found = ask_near(
+        _elastic(data, totals, DEAR * np.median(np.r_[data.magnitudes[1], 1.0])) if totals.any() else data, run
+    )
     if found.status == OUT_OF_TIME or "unbounded" in found.status:
         return found
     if found.x is not None and not (found.x[len(data.c) :] > 1e-9).any():
         return replace(found, x=found.x[: len(data.c)])
     resting = data.A @ np.clip(0.0, data.lower, data.upper) - data.b
-    missed = _elastic(data.with_cost(0 * data.c), totals if found.x is not None else (resting < 0) | (data.equal & (resting > 0)), 1.0)
-    if (least := ask_near(missed, run)).x is not None:
-        if check(missed, within_limits(missed, least.x), least.y).bound > BREACH * data.least[0]:
-            return Answer("infeasible", bound=np.inf, solver=run.solver)
+    missed = _elastic(
+        data.with_cost(0 * data.c), totals if found.x is not None else (resting < 0) | (data.equal & (resting > 0)), 1.0
+    )
+    least = ask_near(missed, run)
+    if least.x is not None and check(missed, within_limits(missed, least.x), least.y).bound > BREACH * data.least[0]:
+        return Answer("infeasible", bound=np.inf, solver=run.solver)
     return ask_near(data, run) if found.x is not None else found
 
 
@@ -103,5 +107,10 @@ def _elastic(data: Matrices, rows: np.ndarray, price: float) -> Matrices:
     """Let the `rows`, a mask, be missed at a price."""
     identity = sparse.identity(len(data.b), format="csc")
     misses = sparse.hstack([identity[:, rows], -identity[:, rows & data.equal]])
-    wider = data.extended(sparse.csr_matrix((0, len(data.c) + misses.shape[1])), np.empty(0), np.empty(0, bool), np.full(misses.shape[1], price))
+    wider = data.extended(
+        sparse.csr_matrix((0, len(data.c) + misses.shape[1])),
+        np.empty(0),
+        np.empty(0, bool),
+        np.full(misses.shape[1], price),
+    )
     return replace(wider, A=sparse.hstack([data.A, misses], format="csc"))

@@ -15,6 +15,7 @@ from multicarrier.solve.optimise import Optimum
 from multicarrier.solve.steady.result import Reports, with_networks
 from multicarrier.solve.watch import relative_gap
 
+BOUND_NOISE = 1e-5  # of all the money that changes hands
 RESULT_FORMAT = 1
 VERSION = version("multicarrier")
 
@@ -97,13 +98,16 @@ def to_dataset(optimum: Optimum, simulated: Reports | None = None) -> xr.Dataset
             coordinates[f"{dimension}_unit"] = (dimension, np.array([unit for _, unit in values.values()], dtype=str))
     for name, labels in zip(("hub", "component", "carrier", "kind"), zip(*ports, strict=True), strict=True):
         coordinates[name] = ("port", np.array(labels, dtype=str))
-    coordinates["sized_carrier"] = ("sized", np.array(sized_carriers, dtype=str))
+    if sizes:
+        coordinates["sized_carrier"] = ("sized", np.array(sized_carriers, dtype=str))
     if axis.order is not None:
         coordinates["order"] = ("period", np.array(axis.order, dtype=np.int32))
 
     total_cost = float(sum(cost for cost, _ in costs.values()))
+    turnover = sum(abs(cost) for cost, _ in costs.values()) + 1e-3 * money
     variables["total_cost"] = ((), total_cost, {"units": currency})
-    if optimum.lower_bound is not None:
+    # A bound may pass the cost by rounding. One that is further above it proves nothing.
+    if optimum.lower_bound is not None and optimum.lower_bound <= total_cost + BOUND_NOISE * turnover:
         variables["lower_bound"] = ((), min(optimum.lower_bound, total_cost), {"units": currency})
         variables["gap"] = ((), relative_gap(total_cost, optimum.lower_bound), {"units": "1"})
     variables["breach"] = ((), optimum.breach, {"units": "1"})

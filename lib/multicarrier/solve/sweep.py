@@ -18,6 +18,7 @@ from multicarrier.solve.processes import Cores, each
 # For each dimension, its values. Values that are no numbers or texts come with labels: {"dry": frame, "wet": other}.
 Grid = Mapping[str, Iterable[Any] | Mapping[Any, Any]]
 Measures = xr.Dataset | Mapping[str, float]
+UNITS = ("sized_unit", "account_unit", "port_unit")
 KEPT = ("total_cost", "cost", "investment", "capacity", "total", "total_price", "estimated_cost")
 
 
@@ -72,11 +73,14 @@ def over_grid(
             raise kind(f"The design {named} failed. {error}") from None
 
     found: list[xr.Dataset] = []
+    known_units: list[xr.DataArray] = []
     for (position, _), measures in zip(
         designs, each(outcome, [labels for _, labels in designs], cores, "design"), strict=True
     ):
         status[position] = measures if isinstance(measures, str) else "solved"
         if not isinstance(measures, str):
+            units = (xr.Dataset(dict(measures)).coords.get(name) for name in UNITS)
+            known_units += [unit.reset_coords(drop=True) for unit in units if unit is not None]
             found.append(xr.Dataset(dict(measures)).reset_coords(drop=True).expand_dims(_design=[position]))
 
     result = xr.Dataset(coords={name: list(axis) for name, axis in axes.items()})
@@ -89,6 +93,9 @@ def over_grid(
                 values.to_numpy().reshape(shape + values.shape[1:]),
                 values.attrs,
             )
+    for unit in known_units:
+        if unit.name not in result.coords and len(unit) == result.sizes[unit.dims[0]]:
+            result = result.assign_coords({unit.name: unit})
     return result.assign(status=(tuple(axes), status.reshape(shape)))
 
 

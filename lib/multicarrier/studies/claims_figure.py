@@ -24,7 +24,9 @@ def claims_figure(card: pd.DataFrame, runs: pd.DataFrame) -> Figure:
     texts = []
     for height, row in enumerate(card.itertuples()):
         values = runs.loc[runs["claim"] == row.claim, "value"].dropna().to_numpy()
-        own, *members = np.clip((np.array([row.reproduced, *values]) - row.published) / (row.tolerance or 0.5), -REACH, REACH)
+        own, *members = np.clip(
+            (np.array([row.reproduced, *values]) - row.published) / (row.tolerance or 0.5), -REACH, REACH
+        )
         axes.plot(sorted(members), [height] * len(members), "|-", color=MEMBER, markersize=5, linewidth=1)
         colour = INK if row.verdict == "reproduced" else DIFFERS
         marker = MARKERS[row.basis]
@@ -56,4 +58,4 @@ def _number(value: float) -> str:
 
 
 def _unit(unit: object) -> str:
-    return unit if isinstance(unit, str) and unit not in ("1", "-", "count", "bool") else ""
+    return unit if isinstance(unit, str) and unit not in ("1", "-", "count", "true=1") else ""

@@ -27,7 +27,8 @@ _TELLING = (
     r"|[°º][CF]|deg[CF]|%|W"
 )
 IN_WORDS = re.compile(
-    rf"(?P<number>(?<!\w)\d[\d.,]* ?|(?<!\w))(?:(?P<top>[^\s/()\[\]]+)/|(?P<money>(?i:{_MONEY})) ?)?(?P<unit>{_TELLING})"
+    rf"(?P<number>(?<!\w)\d[\d.,]* ?|(?<!\w))"
+    rf"(?:(?P<top>[^\s/()\[\]]+)/|(?P<money>(?i:{_MONEY})) ?)?(?P<unit>{_TELLING})"
     r"(?P<rest>(?:/\w+| (?:h|s|m[2²]))*)(?!\w)"
 )
 NUMBER = re.compile(r"[-+−(']?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[-)]?")
@@ -125,5 +126,3 @@ def unguard(cell: str) -> str:
 def is_stamp(cell: str) -> bool:
     """Whether a cell looks as if it were meant as a date or a time."""
     return len(cell) < 80 and STAMP.search(cell) is not None and sum(map(str.isalpha, cell)) < 26
-
-

@@ -55,7 +55,7 @@ def as_system(problem: FlowProblem) -> System:
         }  # fmt: skip
         if units.gas[unit]:
             hubs[names[node]]["gas"] = {"type": "import", "carrier": "gas", "price": settings.gas_price}
-    for tank, node in enumerate(district.tank_hubs):
+    for tank, node in enumerate(district.tank_hubs.tolist()):
         hubs[names[node]]["tank"] = {
             "type": "tank", "carrier": "heat", "volume": district.tanks.volume[tank, 0],
             "heat_loss": district.tanks.loss_factor[tank, 0], "initial_temperature": district.tank_start[tank, 0],
@@ -69,15 +69,17 @@ def as_system(problem: FlowProblem) -> System:
         )
 
     lines, pipes = map(renamed, split_branches(branch_table(district.branch_table, district.where[1])))
-    networks = {
-        LINES: {"carrier": "electricity", "lines": lines, "slack": grid, "voltage": settings.voltage, "voltage_limits": settings.voltage_limits},
+    networks: dict[str, Any] = {
+        LINES: {"carrier": "electricity", "lines": lines, "slack": grid, "voltage": settings.voltage,
+                "voltage_limits": settings.voltage_limits},
         PIPES: {
-            "carrier": "heat", "pipes": pipes, "ports": {names[district.pipes.graph.root]: None}, "pump": f"{grid}.electricity",
+            "carrier": "heat", "pipes": pipes, "ports": {names[district.pipes.graph.root]: None},
+            "pump": f"{grid}.electricity",
             "return_temperature": settings.return_limits[0], "ground_temperature": problem.soil,
         } | {name: getattr(settings, name) for name in PIPE_SETTINGS},
     }  # fmt: skip
     dated = {"start": problem.time[0].tz_localize(None)} if isinstance(problem.time, pd.DatetimeIndex) else {}
-    time = {"steps": problem.steps, "step": problem.hours * HOUR} | dated
+    time: Any = {"steps": problem.steps, "step": problem.hours * HOUR} | dated
     return System(carriers=dict.fromkeys(("electricity", "heat", "gas"), "kW"), hubs=hubs, networks=networks, time=time)
 
 
@@ -104,7 +106,7 @@ def optimal_flow(problem: FlowProblem) -> xr.Dataset:
     units = [f"{names[district.units.hub[unit]]}.{district.units.kind[unit]}" for unit in problem.free_units]
     controls = [
         *(
-            variables[unit, "activity"].value * _activity(scaled, problem, number)
+            variables[unit, "activity"].value * _activity(scaled, problem, int(number))
             for number, unit in zip(problem.free_units, units, strict=True)
         ),
         *(variables[PIPES, f"{names[hub]} supply"].value for hub in district.source_hubs),
@@ -116,7 +118,9 @@ def optimal_flow(problem: FlowProblem) -> xr.Dataset:
         # Near zero flow the same controls have two steady states. Set out from the one that was found.
         mains: Any = optimum.assembly.fabrics[PIPES]
         state = simulate(
-            problem, schedule, guess=np.eye(len(names))[:, [names.index(node) for node in mains.nodes]] @ mains.draws.value
+            problem,
+            schedule,
+            guess=np.eye(len(names))[:, [names.index(node) for node in mains.nodes]] @ mains.draws.value,
         )
     return to_dataset(problem, state, optimum.solver, np.nan if optimum.lower_bound is None else optimum.lower_bound)
 

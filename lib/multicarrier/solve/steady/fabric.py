@@ -62,7 +62,7 @@ class Fabric(ABC):
 
     @abstractmethod
     def evaluate(self, inputs: Array, like: Outcome | None = None, accuracy: float = 0.0) -> Outcome:
-        """Simulate inputs [input, case]. Variants of an earlier outcome are `like` it, and need only some `accuracy`."""
+        """Simulate inputs [input, case]. Variants of an earlier outcome are `like` it, and need less `accuracy`."""
 
     def keep(self, outcome: Outcome) -> None:
         """Let later simulations set out from this one, since the same inputs may have several steady states."""

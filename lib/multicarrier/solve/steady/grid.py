@@ -62,7 +62,9 @@ class Grid(Ported):
             -power.grid.real[None] * self.kilowatt,
             line_limits(self.lines, power, self.network.voltage_limits),
         )
-        return Outcome(values, np.full(values.shape, self.slack), limits, ~power.unsettled.any(axis=0), (power, drawn))
+        return Outcome(
+            values, np.full(values.shape, self.slack), limits, np.asarray(~power.unsettled.any(axis=0)), (power, drawn)
+        )
 
     def unsettled(self, outcome: Outcome) -> str:
         step = int(outcome.settled.argmin())
@@ -110,7 +112,7 @@ class Grid(Ported):
             self.within(one, v_end[near], p_out[near] / limit, q_out[near] / limit)
 
     def _largest_currents(self) -> Array:
-        """Bound each line's series current: it is linear in the hubs' currents, and each of those is at most |S| / V."""
+        """Bound each line's series current: it is linear in the hubs' currents, each of which is at most |S| / V."""
         lines, (least, most) = self.lines, self.network.voltage_limits
         (series, shunt, _), (start, end) = lines.per_unit, lines.sides
         power = np.hypot(np.maximum(-self.low, self.high), self.most_reactive) / BASE_POWER

@@ -33,7 +33,8 @@ class Mains(Ported):
         super().__init__(name, network, site, {label.partition(".")[0]: label for label in self.tanks})
         horizon, tanks, self.pump = self.horizon, self.tanks.values(), pump
         vessels = Tanks(
-            *(np.reshape([getattr(tank, field) for tank in tanks], (-1, 1)) for field in ("volume", "heat_loss"))
+            np.reshape([tank.volume for tank in tanks], (-1, 1)),
+            np.reshape([tank.heat_loss for tank in tanks], (-1, 1)),
         )
         nodes = np.array([self.nodes.index(label.partition(".")[0]) for label in self.tanks], dtype=np.intp)
         returned = network.at_nodes("return_temperature")[:, None]
@@ -94,17 +95,20 @@ class Mains(Ported):
             slack, guess = like.targets[0, cases % steps], like.state.heat.take(cases % steps)
         with np.errstate(all="ignore"):
             state = self.heating.step(
-                self.spread(-extracted / self.kilowatt, self.hubs), hottest + self.spread(supply - hottest, self.sources),
+                self.spread(-extracted / self.kilowatt, self.hubs),
+                hottest + self.spread(supply - hottest, self.sources),
                 self.soil[cases % steps], charge, layers.reshape(3, len(charge), len(cases)), self.hubs[slack],
                 guess, max(accuracy, TOLERANCE), ITERATIONS if like is None else ITERATIONS // 10,
             )  # fmt: skip
-        values = [-state.fed[None] * self.kilowatt, state.stored * self.kilowatt, state.after[0], state.after[2]]
-        values = np.concatenate(values + ([] if self.pump is None else [state.pumping[None] * self.pump[1]]))
+        rows = [-state.fed[None] * self.kilowatt, state.stored * self.kilowatt, state.after[0], state.after[2]]
+        values = np.concatenate(rows + ([] if self.pump is None else [state.pumping[None] * self.pump[1]]))
         targets = np.arange(len(values))[:, None] + len(self.hubs) - 1 + 0 * cases
         targets[0] = slack
         flows = state.heat.flow if like is None else like.state.heat.flow[:, cases % steps]
         notch = -self.kilowatt * np.outer(np.arange(len(values)) == 0, _notches(self.heating, state))
-        return Outcome(values, targets, self._limits(state, flows), ~state.unsettled.any(axis=0), state, notch)
+        return Outcome(
+            values, targets, self._limits(state, flows), np.asarray(~state.unsettled.any(axis=0)), state, notch
+        )
 
     def keep(self, outcome: Outcome) -> None:
         self.draws.save_value(np.where(outcome.settled, outcome.state.heat.draw, 0.0))
@@ -148,7 +152,9 @@ def _notches(heating: Heating, state: Heated) -> Array:
     Around that flow the same heat has two steady states, and a search that aims for the notch never settles.
     """
     pipes, heat, soil = heating.pipes, state.heat, state.duty.soil
-    warmth = sum(np.minimum(water[pipes.graph.start], water[pipes.graph.end]) - soil for water in (heat.supply, heat.returned))
+    warmth = sum(
+        np.minimum(water[pipes.graph.start], water[pipes.graph.end]) - soil for water in (heat.supply, heat.returned)
+    )
     return np.maximum(pipes.conductance[:, None] * warmth - pipe_losses(pipes, heat, soil), 0).sum(axis=0)
 
 

@@ -21,13 +21,14 @@ def with_networks(result: xr.Dataset, reports: Reports) -> xr.Dataset:
     `hub` becomes a dimension, so the ports' coordinate of that name becomes `port_hub`. Where two networks of a kind
     share a name of a node or a branch, the later one's gets `.network` after it.
     """
-    parts, taken, ends, places = defaultdict(list), defaultdict(set), defaultdict(list), {}
+    parts, ends = defaultdict[str, list[Any]](list), defaultdict[str, list[Any]](list)
+    taken, places = defaultdict[tuple[str, str], set[str]](set), dict[str, tuple[float, float]]()
     for name, (network, reported, tanks) in reports.items():
         graph, (branch, table) = (
             network.graph,
             ("pipe", network.pipes) if network.lines is None else ("line", network.lines),
         )
-        assert graph is not None
+        assert graph is not None and table is not None
         labels: dict[str, Any] = {"tank": list(tanks), "layer": list(LAYERS)}
         for dimension, names in (("hub", graph.nodes), (branch, graph.branches)):
             labels[dimension] = [f"{label}.{name}" if label in taken[branch, dimension] else label for label in names]

@@ -90,7 +90,12 @@ class Tied:
         now, steps, fabric = x[self.columns], self.steps, self.fabric
 
         def quantities(found: Outcome) -> Array:
-            return np.concatenate([found.values + stage.filled * found.notch, *(limit.weighted * fabric.kilowatt for limit in found.limits)])
+            return np.concatenate(
+                [
+                    found.values + stage.filled * found.notch,
+                    *(limit.weighted * fabric.kilowatt for limit in found.limits),
+                ]
+            )
 
         base, targets = quantities(outcome), self.targets(outcome)
         margin = np.where(self.kinked & (not stage.wide), np.minimum(np.abs(now), MARGIN * self.span), -np.inf)
@@ -177,7 +182,8 @@ class Search:
     ) -> Matrices:
         """Return `data` with the physics' rows, each of which may be missed at the penalty."""
         parts = [
-            tied.rows(at.x, outcome, *box, stage) for tied, outcome, box in zip(self.tied, at.outcomes, boxes, strict=True)
+            tied.rows(at.x, outcome, *box, stage)
+            for tied, outcome, box in zip(self.tied, at.outcomes, boxes, strict=True)
         ]
         lower, upper = data.lower.copy(), data.upper.copy()
         for part in parts if held else ():
@@ -215,10 +221,12 @@ class Search:
             if (moved := self._step(data, now, radii, stage)) is None:
                 break
             for tied, times in zip(self.tied, crossings, strict=True):  # what keeps coming and going is barred
-                times += np.not_equal(*(np.abs(point.x[tied.columns]) < AT_REST for point in (now, moved))) * (count >= wide_steps)
+                times += np.not_equal(*(np.abs(point.x[tied.columns]) < AT_REST for point in (now, moved))) * (
+                    count >= wide_steps
+                )
             widest = WIDEST * 0.85 ** max(count - 8, 0)
             for tied, own, last, outcome in zip(self.tied, radii, lasts, moved.outcomes, strict=True):
-                move = (moved.x - now.x)[tied.columns] / tied.span
+                move = (moved.x - now.x)[tied.columns] / np.where(tied.span > 0, tied.span, 1.0)
                 pressing, turning = (np.abs(move) > 0.9 * own) & (move * last >= 0), move * last < 0
                 # A step that still breaks a limit keeps the room to mend it.
                 resting = np.where(
@@ -254,7 +262,11 @@ class Search:
                 break
             for tied, own, last in zip(self.tied, radii, lasts, strict=True):
                 move = (moved.x - now.x)[tied.columns] / tied.span
-                own[:] = np.where(move * last < 0, 0.6 * np.abs(move), np.minimum(own * np.where(np.abs(move) > 0.9 * own, 1.4, 1), 0.05))
+                own[:] = np.where(
+                    move * last < 0,
+                    0.6 * np.abs(move),
+                    np.minimum(own * np.where(np.abs(move) > 0.9 * own, 1.4, 1), 0.05),
+                )
                 last[:] = np.where(move != 0, move, last)
             now = moved
         return now
@@ -281,9 +293,14 @@ class Search:
         """Put a price on every move of an input, above what it could gain and far below that of an error."""
         free = [tied.free(outcome) for tied, outcome in zip(self.tied, now.outcomes, strict=True)]
         columns = np.concatenate([tied.columns[mask] for tied, mask in zip(self.tied, free, strict=True)])
-        worth = np.concatenate([(tied.fabric.size / tied.span * mask)[mask] for tied, mask in zip(self.tied, free, strict=True)])
+        worth = np.concatenate(
+            [(tied.fabric.size / tied.span * mask)[mask] for tied, mask in zip(self.tied, free, strict=True)]
+        )
         x, data = now.x, replace(data, c=np.r_[self.data.c, 100 * data.c[len(now.x) :]])
-        picked, identity = ones_at(np.arange(len(columns)), columns, len(columns), len(data.c)), sparse.identity(len(columns))
+        picked, identity = (
+            ones_at(np.arange(len(columns)), columns, len(columns), len(data.c)),
+            sparse.identity(len(columns)),
+        )
         rows = sparse.hstack([picked, sparse.hstack([identity, -identity])])
         return data.extended(rows, x[columns], np.ones(len(columns), bool), np.tile(self.penalty / 10 * worth, 2))
 

@@ -1,0 +1,118 @@
+"""Every solver that is accepted gives the worked prices, and any other is refused by name."""
+
+import subprocess
+import sys
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from pytest import approx
+from systems import CARRIERS, boiler, buy, need, tank
+
+import multicarrier as mc
+from multicarrier.solve import continuous
+
+
+def site(**parts):
+    return mc.System(carriers=CARRIERS, hubs={"site": parts})
+
+
+KINDS = {
+    "linear": (site(cheap=buy(1, max=5), dear=buy(3), homes=need([2, 8])), 16, [1, 3]),
+    "quadratic": (site(plant=buy(1, quadratic_price=0.5), homes=need([2, 8])), 44, [3, 9]),
+    "switched": (
+        site(
+            gas=buy(0.9, "gas"),
+            unit=boiler(outputs={"heat": 0.9}, max={"heat": 10}, min_load=0.5),
+            dear=buy(3),
+            homes=need([2, 8]),
+        ),
+        14,
+        [3, 1],
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("solver", cp.installed_solvers())
+def test_prices_are_right_or_the_solver_is_refused(solver, kind):
+    system, cost, prices = KINDS[kind]
+    try:
+        result = mc.solve(system, solver=solver)
+    except mc.InputError as error:
+        assert solver in str(error) and solver != "SCIP" and kind != "linear"
+        return
+    assert float(result["total_cost"]) == approx(cost, rel=1e-6)
+    assert result["price"].sel(balance="site.heat").values == approx(prices, rel=1e-5)
+    assert cost * (1 - 1e-5) <= float(result["lower_bound"]) <= cost * (1 + 1e-9)
+    assert float(result["breach"]) <= 1e-7
+
+
+def test_a_surplus_beside_a_full_store_names_the_store():
+    with pytest.raises(mc.Infeasible, match="(?s)surplus.*store"):
+        mc.solve(site(waste=need([-4, -4]), store=tank(capacity=5)))
+
+
+def test_a_plant_that_reports_an_impossible_level_is_named():
+    system = site(grid=buy([1, 2, 3]), homes=need(1), store=tank(capacity=5, max_discharge=1))
+    with pytest.raises(mc.MulticarrierError, match="(?i)plant.*level|level.*plant"):
+        mc.solve(system, window=2, plant=lambda *_: {"site.store.level": 50})
+
+
+def long_site(steps=3000, **more):
+    random = np.random.default_rng(0)
+    store = tank(capacity_price=2.0, charge_efficiency=0.9, duration=4)
+    unit = boiler(capacity_price={"heat": 20})
+    unused = mc.Converter(inputs={"gas": 1}, outputs={"heat": 0.5}, capacity_price={"heat": 90})
+    gas, homes = buy(random.uniform(0.03, 0.09, steps), "gas"), need(random.uniform(20, 90, steps))
+    return site(gas=gas, unit=unit, unused=unused, store=store, homes=homes, **more)
+
+
+@pytest.mark.parametrize(
+    "more",
+    [{}, {"sun": buy(0, "electricity", max=1e9), "earth": mc.Export(carrier="electricity")}],
+    ids=["plain", "free"],
+)
+def test_interior_point_gives_the_answer_of_simplex_and_as_clean(more, monkeypatch):
+    monkeypatch.setattr(continuous, "LARGE", 10_000)
+    system = long_site(1500, **more)
+    ours, simplex = mc.solve(system), mc.solve(system, solver="HIGHS")
+    assert ours.attrs["solver"] == "PIQP"
+    assert float(ours["total_cost"]) == approx(float(simplex["total_cost"]), rel=1e-8)
+    assert float(ours["capacity"].sel(sized="site.unused")) == 0
+    # Every cost is in proportion to the load, so the prices must pay for all of it.
+    paid = -(ours["price"].sel(balance="site.heat") * ours["flow"].sel(port="site.homes.heat")).sum()
+    assert float(paid) == approx(float(ours["total_cost"]), rel=1e-6)
+
+
+def test_when_interior_point_loses_its_way_simplex_takes_over(monkeypatch):
+    monkeypatch.setattr(continuous, "LARGE", 10_000)
+    monkeypatch.setattr(continuous, "PATIENCE", 1e-9)
+    system = long_site()
+    result = mc.solve(system)
+    assert result.attrs["solver"] == "HIGHS"
+    assert float(result["lower_bound"]) == approx(float(result["total_cost"]), rel=1e-7)
+
+
+def test_a_long_search_keeps_its_rules_and_bounds_its_gap():
+    hours = np.arange(1200)
+    unit = boiler(outputs={"heat": 0.9}, max={"heat": 100}, min_load=0.6, start_price=8, min_up=4)
+    system = site(
+        gas=buy(0.05, "gas"),
+        unit=unit,
+        dear=buy(0.2),
+        store=tank(capacity_price=0.5),
+        homes=need(45 + 30 * np.sin(hours / 4)),
+    )
+    system = system.replace({"accounts": {"wear": {"max": 150, "starts": {"site.unit": 1}}}})
+    result = mc.solve(system, gap=0.25)
+    on = np.r_[0, result["on"].values.ravel(), 0]
+    starts, stops = np.flatnonzero(np.diff(on) > 0), np.flatnonzero(np.diff(on) < 0)
+    assert (stops - starts)[:-1].min() >= 4 and len(starts) <= 150
+    fuel = -result["flow"].sel(port="site.homes.heat").sum() * 0.05 / 0.9
+    assert fuel <= result["lower_bound"] <= result["total_cost"] <= result["lower_bound"] / 0.75
+
+
+def test_solve_is_a_function_and_a_package():
+    code = "import multicarrier.solve.network_flow as nf, multicarrier as mc; assert nf.District and callable(mc.solve)"
+    subprocess.run([sys.executable, "-c", code], check=True)
