@@ -2,6 +2,7 @@
 
 Let D(t) be the heat that a shifted load has drawn by time t beyond the unshifted one. The plant can serve the unshifted
 load with the very same production if its store holds D more, plus a reserve, made at midnight, for where D is negative.
+The boiler must have room to make that reserve.
 """
 
 from collections.abc import Sequence
@@ -13,10 +14,18 @@ from scipy.optimize import brentq
 
 import multicarrier as mc
 from multicarrier.solve.shifting import shift_by_milp
-from multicarrier.studies.demand_response.cases import NO_STORE, STORE, Cases, Study, cost, saving, store_size
+from multicarrier.studies.demand_response.cases import (
+    ANTICIPATIONS,
+    NO_STORE,
+    STORE,
+    Cases,
+    Study,
+    cost,
+    saving,
+    second_half_hour_share,
+    store_size,
+)
 from multicarrier.studies.demand_response.district import STEPS, Array
-
-HALF_HOUR = 0.5
 
 
 def gain_bound(ahead: Array, behind: Array, store_price: float, heat_prices: Array) -> float:
@@ -24,8 +33,9 @@ def gain_bound(ahead: Array, behind: Array, store_price: float, heat_prices: Arr
     return float(store_price * (ahead + behind).max() + heat_prices @ behind)
 
 
-def bound_table(study: Study, cases: Cases) -> pd.DataFrame:
-    """Set the gain from case 2 to case 3 beside its bound."""
+def bound_table(study: Study, cases: Cases, case: int = 3) -> pd.DataFrame:
+    """Set the gain from case 2 to case 3 or 4 beside its bound."""
+    minutes = ANTICIPATIONS[case]
     resolved = study.system.resolved
     store, boiler, gas = (vars(resolved.components[name]) for name in (STORE, "plant.boiler", "plant.gas"))
     price = store["capacity_price"]
@@ -35,7 +45,7 @@ def bound_table(study: Study, cases: Cases) -> pd.DataFrame:
         moved = float((ahead + behind).max())
         return {
             "heat moved (kWh)": moved,
-            "as power over 30 min (MW)": moved / HALF_HOUR / 1000,
+            f"as power over {minutes} min (MW)": moved / (minutes / 60) / 1000,
             "bound (EUR/year)": gain_bound(ahead, behind, price, heat_prices[: len(ahead)]),
             "gain (EUR/year)": gain,
         }
@@ -43,13 +53,13 @@ def bound_table(study: Study, cases: Cases) -> pd.DataFrame:
     def extremes(most: Array, least: Array) -> tuple[Array, Array]:
         return np.maximum(most.max(axis=-1), 0), np.maximum(-least.min(axis=-1), 0)
 
-    simulated = (cases.plans[3].load.reshape(-1, STEPS) - study.heating).cumsum(axis=-1) * 24 / STEPS
-    options = study.shiftable[30].options
+    simulated = (cases.plans[case].load.reshape(-1, STEPS) - study.heating).cumsum(axis=-1) * 24 / STEPS
+    options = study.shiftable[minutes].options
     each = (options - options[:, :, :1]).cumsum(axis=-1) * 24 / options.shape[-1]
     most, least = np.zeros((2, len(study.days), options.shape[-1]))
     most[study.periods], least[study.periods] = each.max(axis=2).sum(axis=1), each.min(axis=2).sum(axis=1)
-    claimed = float(study.published["cost"][2] - study.published["cost"][3])
-    gain = float(cases.results[2]["total_cost"] - cases.results[3]["total_cost"])
+    claimed = float(study.published["cost"][2] - study.published["cost"][case])
+    gain = float(cases.results[2]["total_cost"] - cases.results[case]["total_cost"])
     rows = {
         "Our shifts, at the plant": row(*extremes(simulated, simulated), round(gain, 3) + 0.0),
         "Any shifts, at the buildings": row(*extremes(most, least)),
@@ -91,24 +101,43 @@ def assumption_table(study: Study, cases: Cases, power_limits: Sequence[float], 
     return frame
 
 
+def less_heat_table(study: Study, cases: Cases) -> pd.DataFrame:
+    """Give case 4 the cut in space heating that is fitted to case 3, so that its columns test that cause."""
+    ours = {case: cost(result) for case, result in cases.results.items()}
+    share, _ = _heat_cut_for_published_saving(study, cases)
+    cut = dict.fromkeys(ANTICIPATIONS, np.nan)
+    if np.isfinite(share):
+        for case, minutes in ANTICIPATIONS.items():
+            cut[case] = cost(mc.solve(study.lower_level(minutes).system_for(_cut_load(study, cases, case, share))))
+    runs = {"As printed": (0.0, ours), "Less heat": (share, ours | cut), "Published": (np.nan, study.published["cost"])}
+    rows = {
+        name: (100 * less, saving(c[1], c[3]), saving(c[1], c[4]), second_half_hour_share(c[2], c[3], c[4]))
+        for name, (less, c) in runs.items()
+    }
+    columns = ["less space heating (%)", "case 3 saving (%)", "case 4 saving (%)", "second half hour (% of first)"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("assumption")
+
+
+def _cut_load(study: Study, cases: Cases, case: int, share: float) -> Array:
+    """Return the plant's load under a case's shifts, if the buildings do without a share of their space heating."""
+    options = study.shiftable[ANTICIPATIONS[case]].options
+    hot_water = np.array([study.district.hot_water(study.days[period]) for period in study.periods])
+    demand = np.take_along_axis(options, cases.plans[case].choice[:, :, None, None], axis=2)[:, :, 0]
+    return study.district.at_plant(demand - share * (demand - hot_water))
+
+
 def _heat_cut_for_published_saving(study: Study, cases: Cases) -> tuple[float, xr.Dataset | None]:
     """Find the share of space heating that case 3's buildings would have to do without, if one up to a half will do."""
-    district, lower, plan = study.district, study.lower_level(30), cases.plans[3]
-    costs = study.published["cost"]
+    lower, costs = study.lower_level(30), study.published["cost"]
     target = float(cases.results[1]["total_cost"]) * costs[3] / costs[1]
-    hot_water = np.array([district.hot_water(study.days[period]) for period in study.periods])
-    demand = np.take_along_axis(lower.load.options, plan.choice[:, :, None, None], axis=2)[:, :, 0]
-
-    def load(share: float) -> Array:
-        return district.at_plant(demand - share * (demand - hot_water))
 
     def excess(share: float) -> float:
-        return lower.cost(load(share)) - target
+        return lower.cost(_cut_load(study, cases, 3, share)) - target
 
     if not excess(0) > 0 > excess(0.5):
         return np.nan, None
     share = brentq(excess, 0, 0.5, xtol=1e-7)
-    return share, mc.solve(lower.system_for(load(share)))
+    return share, mc.solve(lower.system_for(_cut_load(study, cases, 3, share)))
 
 
 def sale_price_table(study: Study, factors: Sequence[float] = (0.5, 1.0, 1.5, 1.8)) -> pd.DataFrame:

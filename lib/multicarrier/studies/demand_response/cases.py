@@ -31,6 +31,7 @@ class Study:
     """
 
     def __init__(self, data: str | Path, district: District, changes: Mapping[str, Any] | None = None) -> None:
+        self.data, self.changes = data, dict(changes or {})
         self.folder, self.district = case_folder(data), district
         self.names, self.days = list(district.typical_days), list(district.typical_days.values())
         self.heating = district.heating(self.days)
@@ -128,6 +129,15 @@ def unmet(result: xr.Dataset) -> float:
     return yearly_energy(result, [f"{part}.{part.partition('_')[2]}" for part in UNMET])
 
 
+def boiler_heat(result: xr.Dataset) -> float:
+    return yearly_energy(result, ["plant.boiler.heat"])
+
+
+def second_half_hour_share(second: float, third: float, fourth: float) -> float:
+    """Return the gain from case 3 to 4 in per cent of that from case 2 to 3, given their costs."""
+    return 100 * (third - fourth) / (second - third) if second - third > 1e-6 * abs(second) else np.nan
+
+
 def saving(before: float, after: float) -> float:
     """Return the fall from one cost to another, in per cent."""
     return round(100 * (before - after) / abs(before), 6) + 0.0 if before else np.nan
@@ -164,7 +174,7 @@ def cost_table(study: Study, cases: Cases) -> pd.DataFrame:
             "published cost (EUR/year)": published["cost"][case],
             "saving (%)": saving(first, cost(result)),
             "published saving (%)": saving(published["cost"][1], published["cost"][case]),
-            "boiler heat (MWh/year)": yearly_energy(result, ["plant.boiler.heat"]) / 1000,
+            "boiler heat (MWh/year)": boiler_heat(result) / 1000,
             "unmet load (kWh/year)": unmet(result),
         }
         for case, result in cases.results.items()

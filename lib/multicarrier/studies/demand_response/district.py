@@ -52,6 +52,7 @@ class District:
     days: dict[str, Array]
     conditions: Conditions
     model: System | None = None  # the model file, if it has been read already
+    day_rank: int = 1  # 2 takes the second most typical day of each quarter, and so on
 
     @cached_property
     def network(self) -> HeatNetwork:
@@ -74,7 +75,14 @@ class District:
             parts = np.array_split(numbers if len(numbers) >= 4 else np.repeat(numbers, 4), 4)
             groups = {f"Part {number}": part for number, part in enumerate(parts, 1)}
         daily = self.days["temperature"].mean(axis=1)
-        return {name: int(days[np.abs(daily[days] - daily[days].mean()).argmin()]) for name, days in groups.items()}
+        if self.day_rank > (fewest := min(map(len, groups.values()))):
+            raise InputError(
+                f"day_rank is {self.day_rank}, but can be at most {fewest}, the days of the shortest season."
+            )
+        return {
+            name: int(days[np.abs(daily[days] - daily[days].mean()).argsort(kind="stable")[self.day_rank - 1]])
+            for name, days in groups.items()
+        }
 
     def space_heating(self, day: int, minutes_early: float = 0) -> Array:
         """Return (building, step) in kW: plateau × (1 + overshoot × exp(−t / decay)) from `start` until `stop`.

@@ -21,12 +21,11 @@ from multicarrier.plot.canvas import shown
 from multicarrier.plot.network_map import network_map, tree_layout
 from multicarrier.solve.shifting import Plan
 from multicarrier.studies.demand_response.beyond import PEAK_ONLY, Year, daily_costs
-from multicarrier.studies.demand_response.cases import ANTICIPATIONS, UNMET, Cases, Study, cost
+from multicarrier.studies.demand_response.cases import ANTICIPATIONS, UNMET, Cases, Study, cost, cost_table
 from multicarrier.studies.demand_response.district import STEPS, Array, District
 
 WIDTH = theme.PAGE_WIDTH
 SHIFT_COLOURS = {0: "black", 30: theme.VERMILION, 60: theme.BLUE}
-DAY_COLOURS = (theme.BLUE, theme.VERMILION, theme.ORANGE, theme.GREEN)
 # Each component has one colour and one name in all panels. Those that share a name share a legend entry.
 COMPONENTS = {
     "CHP": ("CHP", theme.ORANGE),
@@ -50,7 +49,7 @@ def plant(study: Study) -> Figure:
     return plot.diagram(study.system.replace({f"hubs.{label}": None for label in left_out}))
 
 
-def district_map(district: District) -> Figure:
+def district_map(district: District, synthetic: bool = True) -> Figure:
     """The network, at its coordinates if every pipe has them, and else fanned out."""
     graph, pipes = district.network.graph, district.pipes
     pairs = list(zip(pipes["from"], pipes["to"], strict=True))
@@ -71,6 +70,8 @@ def district_map(district: District) -> Figure:
     (marker,) = ax.plot(*nodes.loc["plant"], "s", color=theme.BLUE, markersize=8)
     dot = Line2D([], [], color="black", marker="o", linestyle="")
     figure.legend([marker, dot], ["Plant", "Building (area shows its load)"], loc="outside upper center", ncols=2)
+    if synthetic:
+        ax.set_title("Invented layout: the paper prints none")
     if not mapped:
         ax.set(xlabel="Schematic layout [m]", ylabel="")
     return figure
@@ -89,16 +90,19 @@ def one_building(study: Study, minutes: int = 25) -> Figure:
 
 
 def loads(study: Study) -> Figure:
-    """Fig. 4."""
+    """Fig. 4, with a panel for each carrier and day."""
     days = study.district.days
     series = {"Heating": study.heating} | {name.title(): days[name][study.days] for name in ("cooling", "electricity")}
-    figure, axes = plt.subplots(1, 3, figsize=(WIDTH, 2.7))
-    for ax, (title, values) in zip(axes, series.items(), strict=True):
-        for period, (colour, dashes) in enumerate(zip(DAY_COLOURS, ("-", "-", "-", "--"), strict=True)):
-            _over_day(ax, values[period] / 1000, colour, _day_name(study, period), linestyle=dashes)
-        ax.set(title=title, ylim=(0, None), xticks=range(0, 25, 6))
-    axes[0].set_ylabel("Load at the plant [MW]")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, fontsize="small")
+    figure, axes = plt.subplots(3, len(study.days), figsize=(WIDTH, 4.4), sharex=True, sharey="row")
+    for row, (name, values) in zip(axes, series.items(), strict=True):
+        for period, ax in enumerate(row):
+            _over_day(ax, values[period] / 1000, theme.carrier_colour(name), name, fill=True)
+            ax.set(ylabel=f"{name} [MW]", xticks=range(0, 25, 6), ylim=(0, 1.05 * values.max() / 1000 or 1))
+            ax.label_outer()
+            if not values[period].any():
+                ax.text(0.5, 0.5, "No load", color=theme.GREY, ha="center", transform=ax.transAxes)
+    for period, ax in enumerate(axes[0]):
+        ax.set_title(_day_name(study, period), fontsize="small")
     return figure
 
 
@@ -165,8 +169,28 @@ def search(cases: Cases, genetic: Plan) -> Figure:
     return figure
 
 
+def savings(study: Study, cases: Cases) -> Figure:
+    """Table 3: each case's saving and store, beside the published ones."""
+    table, places = cost_table(study, cases).loc[2:], np.arange(3)
+    figure, axes = plt.subplots(1, 2, figsize=(WIDTH, 2.9))
+    panels = (("saving (%)", "Saving against case 1 [%]", "{:.1f}"), ("store (kWh)", "Best store [kWh]", "{:,.0f}"))
+    for ax, (column, label, digits) in zip(axes, panels, strict=True):
+        for offset, prefix, name, colour in (
+            (-0.2, "published ", "Published", theme.GREY),
+            (0.2, "", "Ours", theme.BLUE),
+        ):
+            ax.bar_label(ax.bar(places + offset, table[prefix + column], 0.38, color=colour, label=name), fmt=digits)
+        ax.set_xticks(places, ["Case 2\nstore alone", "Case 3\n30 min early", "Case 4\n60 min early"])
+        ax.set_ylabel(label)
+        ax.margins(y=0.1)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure
+
+
 def shifted_loads(study: Study, plans: dict[tuple[int, float], Plan]) -> Figure:
-    """Fig. 14. The lower row, which the paper does not have, shifts for the least peak."""
+    """Fig. 14, around the morning's peak. The lower row, which the paper does not have, shifts for the least peak."""
+    peak_hour = int(study.heating[study.periods[0]].argmax()) * 24 // STEPS
+    first, last = max(peak_hour - 2, 0), min(peak_hour + 4, 24)
     figure, axes = plt.subplots(2, len(study.periods), figsize=(WIDTH, 4.4), sharex=True, sharey=True, squeeze=False)
     for row, price, aim in zip(axes, (0.0, PEAK_ONLY), ("least cost", "least peak"), strict=True):
         for ax, period in zip(row, study.periods, strict=True):
@@ -175,6 +199,7 @@ def shifted_loads(study: Study, plans: dict[tuple[int, float], Plan]) -> Figure:
                 load = plans[minutes, price].load.reshape(-1, STEPS)[period]
                 _over_day(ax, load / 1000, SHIFT_COLOURS[minutes], f"Up to {minutes} min early")
             ax.set(title=f"{study.names[period]}, {aim}", ylabel="Load at the plant [MW]")
+            ax.set(xticks=range(first, last + 1), xlim=(first, last))
             ax.label_outer()
     axes[0, 0].set_ylim(bottom=0)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
@@ -225,5 +250,6 @@ def _day_name(study: Study, period: int) -> str:
 
 
 def _over_day(ax: Axes, values: Array, colour: str, label: str, **style: Any) -> None:
-    ax.stairs(values, np.linspace(0, 24, len(values) + 1), baseline=None, color=colour, label=label, lw=1.1, **style)
+    edges, baseline = np.linspace(0, 24, len(values) + 1), 0 if style.get("fill") else None
+    ax.stairs(values, edges, baseline=baseline, color=colour, label=label, lw=1.1, **style)
     ax.set(xlabel="Hour of the day", xlim=(0, 24), xticks=range(0, 25, 3))

@@ -28,7 +28,7 @@ GRID_FEE = 0.08  # EUR/kWh on top of the day-ahead price; assumed
 SALE_SHARE = 0.55  # of the day-ahead price; calibrated, so that power is sold only when dear, as the paper describes
 
 
-def reference_series(data: Path) -> pd.DataFrame:
+def reference_series(data: Path, profile: str = "mv_urban") -> pd.DataFrame:
     """Return the district's year in quarter-hours, on a wall clock that has 96 of them every day."""
     time = pd.date_range("2018-01-01", periods=365 * 96, freq="15min", name="time")
     weather = datasets.typical_year(data).tz_convert("Europe/Rome")
@@ -41,7 +41,7 @@ def reference_series(data: Path) -> pd.DataFrame:
     heating = (heat.mean(axis=1, keepdims=True) - hot_water.mean()).clip(0) * ((month <= 3) | (month >= 10))
     cooling = (temperature - COOLING_BASE).clip(0) * ((month >= 7) & (month <= 9))
     # 4 January 2016 was a Monday, as was 1 January 2018.
-    electricity = np.roll(_by_day(datasets.load_profiles(data)["mv_urban"], 2016), -3, axis=0)[:365]
+    electricity = np.roll(_by_day(datasets.load_profiles(data)[profile], 2016), -3, axis=0)[:365]
     price = _by_day(datasets.day_ahead_prices(data), 2018) / 1000
 
     columns = {

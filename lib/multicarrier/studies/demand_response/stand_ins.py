@@ -1,0 +1,63 @@
+"""The district on other stand-ins for what the paper does not print."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from multicarrier.errors import InputError
+from multicarrier.solve.shifting.load import check_count
+from multicarrier.studies import datasets
+from multicarrier.studies.demand_response.district import District, whole_days
+from multicarrier.studies.demand_response.inputs import reference_series
+from multicarrier.studies.demand_response.layout import synthetic_district
+
+
+def with_layout(district: District, data: str | Path, seed: int | None) -> District:
+    """Draw the pipes and buildings anew, with the district's mean substation settings. None keeps them."""
+    if seed is None:
+        return district
+    check_count("layout_seed", seed, 0)
+    pipes, buildings = synthetic_district(datasets.pipe_catalogue(Path(data)), seed=seed)
+    substations = district.buildings.drop(columns=buildings.columns).mean()
+    return replace(district, pipes=pipes, buildings=buildings.assign(**substations))
+
+
+def with_electricity(district: District, data: str | Path, profile: str | None) -> District:
+    """Give the reference year's electricity load the shape of another SimBench profile. None keeps it."""
+    if profile is None:
+        return district
+    _, days = whole_days(reference_series(Path(data), profile), profile)
+    return replace(district, days=district.days | {"electricity": days["electricity"]})
+
+
+def with_demand(
+    district: District,
+    day_rank: int = 1,
+    heating_factor: float = 1,
+    overshoot_factor: float = 1,
+    decay_factor: float = 1,
+    start_spread: float = 1,
+) -> District:
+    """Take the `day_rank`-th most typical days, and scale the space heating and every building's start-up peak.
+
+    `start_spread` scales each start's distance from the mean start, so at 0 all buildings start together.
+    """
+    check_count("day_rank", day_rank, 1)
+    factors = {
+        "heating_factor": heating_factor,
+        "overshoot_factor": overshoot_factor,
+        "decay_factor": decay_factor,
+        "start_spread": start_spread,
+    }
+    for name, factor in factors.items():
+        if isinstance(factor, bool) or not isinstance(factor, int | float | np.number) or not 0 <= factor < np.inf:
+            raise InputError(f"{name} must be a number of at least 0, not {factor!r}.")
+    given = district.buildings
+    buildings = given.assign(
+        overshoot=overshoot_factor * given["overshoot"],
+        decay=decay_factor * given["decay"],
+        start=given["start"] + (start_spread - 1) * (given["start"] - given["start"].mean()),
+    )
+    days = district.days | {"space_heating": heating_factor * district.days["space_heating"]}
+    return replace(district, buildings=buildings, days=days, day_rank=day_rank)
