@@ -41,7 +41,7 @@ def whole(series: pd.DataFrame, job: Job) -> Iterator[float]:
     try:
         result = mc.solve(build(series, PLANTS[job.plant]), solver=job.solver, time_limit=job.time_limit)
     except mc.SolverFailure as error:
-        if "time_limit" not in str(error):
+        if "time limit" not in str(error):
             raise
         ENDING["stopped"] = True
         return

@@ -89,6 +89,7 @@ def test_an_ambiguous_or_unlisted_unit_is_refused(unit, to):
         ("LoadMW", "kW", 1e3),
         ("MW north", "kW", 1e3),
         ("Netzlast [MWh] Originalauflösungen", "kW", 4e3),
+        ("Electricity [J](Hourly)", "kW", 1 / 9e5),
         ("load (MW) actual", "kW", 1e3),
         ("price_eur_mwh", "EUR/kWh", 1e-3),
         ("price EUR per MWh", "EUR/kWh", 1e-3),
@@ -248,6 +249,7 @@ def test_a_meters_total_survives_gaps_jitter_and_resampling(save, seed):
         (table("load", 5, 6), {"columns": {"load": {"cumulative": True}}}, "unit of an amount"),
         (table("load", 5, 6), {"columns": {"laod": {"unit": "W"}}}, "Did you mean 'load'"),
         (table("load", 5, 6), {"columns": {"load": {"unti": "W"}}}, "Did you mean 'unit'"),
+        ("date,period,load¶2021-01-13,1,5¶2021-01-13,2,6¶2021-01-13,3,7", {}, "no time of day"),
         (LONG, {"where": {"Register": "inn"}}, "Did you mean 'in'"),
         ("date," + ",".join(map(str, range(1, 25))) + "¶2021-01-13" + ",1" * 24, {}, "day-by-hour matrix"),
     ],
@@ -255,6 +257,26 @@ def test_a_meters_total_survives_gaps_jitter_and_resampling(save, seed):
 def test_refusals(save, text, reading, message):
     with pytest.raises(mc.InputError, match=message):
         read_series(save(text), {"load": None}, reading)
+
+
+@pytest.mark.parametrize(
+    "text, first",
+    [
+        (
+            "lat,utc_offset,timezone¶52,3600,Europe/Berlin¶¶time,load¶2021-01-13T00:00,1¶2021-01-13T01:00,2",
+            "00:00+01:00",
+        ),
+        ("time,timezone,load¶2021-01-13 00:00,UTC,1¶2021-01-13 01:00,UTC,2", "00:00+00:00"),
+        ("created_at,load¶1610496000,1¶1610496900,2", "00:00+00:00"),
+        ("Date,Hour Ending,load¶01/13/2021,1,1¶01/13/2021,2,2", "00:00"),
+        ("STN,YYYYMMDD,HH,load¶260,20210113,5,1¶260,20210113,6,2", "05:00"),
+        ("YEAR,DOY,HR,load¶2021,13,0,1¶2021,13,1,2", "00:00"),
+        ("TIMESTAMP,RECORD,load¶TS,RN,kW¶,,Avg¶2021-01-13 00:00,0,1¶2021-01-13 01:00,1,2", "00:00"),
+    ],
+)
+def test_times_as_exports_state_them(save, text, first):
+    frame = read_series(save(text), {"load": "kW"})
+    assert frame.index[0].isoformat(" ", "minutes") == f"2021-01-13 {first}" and frame["load"].tolist() == [1, 2]
 
 
 def test_inspect(save, capsys):

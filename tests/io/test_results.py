@@ -61,7 +61,7 @@ def test_a_years_plots_choose_their_unit_and_survive_a_spike(result):
     assert "MWh" in monthly.get_ylabel()
     assert max(bar.get_height() for bar in monthly.patches) == approx(2000 * 743 / 1e3)
     assert mc.plot.prices(result).axes[0].get_ylim()[1] < 1
-    assert "MW" in mc.plot.duration(result, "site.heat").axes[0].get_ylabel()
+    assert "kW" in mc.plot.duration(result, "site.heat").axes[0].get_ylabel()
     plt.close("all")
 
 

@@ -47,6 +47,7 @@ CHANGES = {
     "hubs.a.storage": {
         "carrier": "gas",
         "capacity": 2,
+        "max_level": 0.3,
         "max_charge": 1,
         "max_discharge": 1,
         "charge_efficiency": 0.5,

@@ -53,7 +53,10 @@ def rows_below(rows: Sequence[Row], place: int) -> tuple[int | None, int]:
         has_units = place + 1 < len(rows) and is_unit_row(rows[place + 1], rows[place])
         return (place + 1, place + 2) if has_units else (None, place + 1)
     for row in range(place + 1, first):
-        if is_unit_row(rows[row], rows[place]) or {cell.strip() for cell in rows[row]} <= {"", "-"}:
+        cells = [cell.strip() for cell in rows[row]]
+        has_unit = len(cells) == len(rows[place]) and any(len(cell) > 1 and UNIT.fullmatch(cell) for cell in cells)
+        is_header = any(Heading.of(cell).names_time for cell in cells)
+        if is_unit_row(rows[row], rows[place]) or set(cells) <= {"", "-"} or (has_unit and not is_header):
             return row, first
     return None, place + 1
 

@@ -48,7 +48,7 @@ def parse_numbers(
     `where` describes a cell's place. `usual_mark` gives the rest of the file's decimal mark, for a column that could
     be read with either.
     """
-    mark = decimal or proven_mark(cells)
+    mark = "." if set(map(type, cells)) == {Stored} else decimal or proven_mark(cells)
     if mark is None and (doubtful := _first_marked(cells)) is not None:
         mark = usual_mark()
         if mark is None:

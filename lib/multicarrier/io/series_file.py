@@ -1,6 +1,7 @@
 """Read one file of series: choose its rows, and find each column's unit and kind."""
 
 import os
+import re
 import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ from multicarrier.model.units import is_amount, respelt
 
 File = str | os.PathLike[str]
 
+ENDING = re.compile(r"(?i)^(?!.*(?:start|begin)).*(?:(?<![a-z])(?:end|ending|ende|fin)(?![a-z])|hourending)|^he$")
 UNIT_NAMES = ("unit", "units", "uom", "einheit", "eenheid", "unite", "unité", "unità", "unidad", "enhet", "enhed")
 
 
@@ -51,7 +53,11 @@ class SeriesFile:
         sheet = _chosen_rows(sheet, reading)
         reading = reading.model_copy(update={"stamps": "start", "decimal": "."}) if sheet.typical else reading
         settings = {place: own for name, own in reading.columns.items() if (place := sheet.find(name)) is not None}
-        return cls(sheet, read_times(sheet, reading, year), reading, settings)
+        times = read_times(sheet, reading, year)
+        names_end = any(ENDING.search(sheet.headings[place].text) for place in times.places)
+        if names_end and "stamps" not in reading.model_fields_set and len(sheet.lines) > 1:
+            reading = reading.model_copy(update={"stamps": "end"})
+        return cls(sheet, times, reading, settings)
 
     @property
     def names(self) -> dict[int, str]:
@@ -160,11 +166,21 @@ class SeriesFile:
             _warn(f"{fault}, where the clocks go forward then. Rows left out: {skipped.sum()}.{doubt}")
         return ~skipped
 
+    def _has_labels(self, used: Collection[int]) -> bool:
+        """Whether another column holds words, which may tell series apart. Numbers may count a day's periods."""
+        others = (self.sheet.columns[place][:200] for place in self.names.keys() - set(used))
+        return any(len(set(cells)) > 1 and not all(cell.strip().isdigit() for cell in cells) for cells in others)
+
     def _check_one_series(self, index: pd.Index, kept: np.ndarray, used: Collection[int]) -> None:
         """Refuse a long table, in which a column says to which of several series a row belongs."""
         repeats = index.duplicated().sum()
         if repeats < len(index) / 10 or not repeats:
             return
+        if (index == index.normalize()).all() and repeats >= len(index) / 2 and not self._has_labels(used):
+            raise InputError(
+                f"{self.sheet.file} has several rows for each date, and no time of day. Add a column of times, or set "
+                "the reading setting `time_column` to false and give the model's time.start and time.step."
+            )
         fits = {}
         for place in self.names.keys() - set(used):
             cells = np.char.strip(np.array(self.sheet.columns[place], dtype=str))[kept]

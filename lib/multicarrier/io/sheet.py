@@ -249,9 +249,8 @@ def _find_separator(head: str, wanted: Collection[str], header_row: int | None) 
 
 def _check_size(file: str, rows: int, columns: int, head: int = 0) -> None:
     """Refuse a table that is too large, even if `head` of its rows should turn out to be no data."""
-    rows -= head
     for count, limit, what in (
-        (rows, limits.MAX_TABLE_ROWS, "rows"),
+        (rows - head, limits.MAX_TABLE_ROWS, "rows"),
         (columns, limits.MAX_TABLE_COLUMNS, "columns"),
         (rows * columns, limits.MAX_TABLE_CELLS, "cells"),
     ):

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import UTC, timezone, tzinfo
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,13 @@ from multicarrier.io.numbers import UNCOMPUTED, UNCOMPUTED_ADVICE
 from multicarrier.io.reading import Reading
 from multicarrier.io.sheet import Sheet
 from multicarrier.model.series.calendar import stamp_cells, time_columns
+from multicarrier.model.series.headings import key
 from multicarrier.model.series.stamps import NO_OFFSET, NOMINAL_DAY, is_typical_year, parse_stamps
 from multicarrier.model.series.zones import as_index, with_offsets, zone, zone_in
 
 ON_ZONES = re.compile(r"(?i)time ?zone|zeitzone|fuseau|time reference|\b(?:dates|times|(?:time ?)?stamps)\b")
 NEW_YEAR = pd.Timestamp(NOMINAL_DAY).to_pydatetime()
+ZONE_NAMES = ("timezone", "tz", "zeitzone")
 WINTER_NAMES = ("CET", "MEZ", "EET", "WET")  # each is written for the zone, and for its winter time alone
 
 
@@ -128,5 +131,10 @@ def _stated_zone(sheet: Sheet, places: list[int]) -> tuple[str, tzinfo] | None:
     for note in sheet.notes:
         if (said := on_column.search(note)) and not re.search(r"\d:\d\d:|^\d", said[1]) and (found := zone_in(said[1])):
             return found
-    stated = {found for note in sheet.notes if ON_ZONES.search(note) and (found := zone_in(note))}
-    return stated.pop() if len(stated) == 1 and "local" not in headings[0].text.lower() else None
+    # A note's value may stand in the line below it, and a column may repeat the zone in every row.
+    pairs = (pair for pair in pairwise([*sheet.notes, ""]) if ON_ZONES.search(pair[0]))
+    notes = [below if below.count(",") == note.count(",") > 1 and not zone_in(note) else note for note, below in pairs]
+    columns = zip(sheet.headings, sheet.columns, strict=True)
+    notes += [cell for heading, cells in columns if key(heading.name) in ZONE_NAMES for cell in set(cells)]
+    stated = {found[1]: found for note in notes if (found := zone_in(note))}
+    return stated.popitem()[1] if len(stated) == 1 and "local" not in headings[0].text.lower() else None

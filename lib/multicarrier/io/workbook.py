@@ -126,11 +126,11 @@ class _Book:
 
     def _check_extent(self, xml: bytes) -> None:
         """calamine lays out the whole rectangle up to the last value, however empty it is."""
-        last_row = max(map(int, re.findall(rb"row [^>]*?\br=[\"'](\d+)[^>]*(?<!/)>", xml)), default=1)
-        letters = set(re.findall(rb" r=[\"']([A-Za-z]+)\d+[^>]*(?<!/)>", xml))
-        far = re.search(rb" r=[\"'][A-Za-z]+\d{8}", xml)
-        width = 1 + max(map(_column, letters), default=0)
-        if far or last_row > limits.MAX_TABLE_ROWS + HEAD_ROWS or last_row * width > limits.MAX_TABLE_CELLS:
+        last_row = max(map(int, re.findall(rb"row r=.(\d+)[^>]*(?<!/)>", xml)), default=1)
+        far = re.findall(rb" r=.(?=[A-Za-z]{2}|.\d{6})([A-Za-z]+)(\d+)[^>]*(?<!/)>", xml)
+        last_row = max([last_row, *(int(row[:15]) for _, row in far)])
+        width = 1 + max(map(_column, {letters for letters, _ in far if len(letters) > 1}), default=0)
+        if last_row > limits.MAX_TABLE_ROWS + HEAD_ROWS or last_row * width > limits.MAX_TABLE_CELLS:
             raise InputError(
                 f"{self.where} is too large: the limit is {limits.MAX_TABLE_ROWS:,} rows and "
                 f"{limits.MAX_TABLE_CELLS:,} cells, empty ones included."
@@ -147,7 +147,7 @@ class _Book:
     def _special_cells(self, xml: bytes) -> Iterator[tuple[int, int, str]]:
         """Yield the row, column and text of each percentage, error, and formula that was never computed."""
         percent = self._percent_styles()
-        if not (percent or b't="e"' in xml or FORMULA.search(xml)):
+        if not (percent or b't="e"' in xml or b"</f>" in xml or b":f>" in xml):
             return
         cells = [(attributes, inner, FORMULA.search(inner)) for attributes, inner in CELL.findall(xml)]
         # Some programs store 0 for every formula, and ask for it to be computed when the workbook is opened.

@@ -34,7 +34,7 @@ def time_columns(headings: Sequence[Heading], columns: Columns) -> list[int]:
         for place, cells in enumerate(columns)
         if is_stamp(samples[place]) and 2 * sum(map(is_stamp, cells[:20])) > len(cells[:20])
     ]
-    stamped += [place for place, cells in enumerate(columns) if _are_digit_dates(cells[:200])]
+    stamped += [place for place, cells in enumerate(columns) if _are_digit_dates(headings[place], cells)]
     clocks = [place for place in stamped if CLOCK_START.match(samples[place])]
     dates = [place for place in stamped if place not in clocks]
     parts = {_part(heading): place for place, heading in enumerate(headings) if samples[place].isdigit()}
@@ -49,8 +49,8 @@ def time_columns(headings: Sequence[Heading], columns: Columns) -> list[int]:
     for date in (("year", "month", "day"), ("year", "yearday"), ("month", "day")):
         if set(date) <= set(parts) and ("hour" in parts or clocks or len(date) == 3):
             return [parts[part] for part in date] + (clocks[:1] or [parts[p] for p in ("hour", "minute") if p in parts])
-    counted = (place for place, heading in enumerate(headings) if _hints_at_time(heading))
-    return (clocks or named or [place for place in counted if _are_instants(columns[place][:200])])[:1]
+    counted = (place for place, cells in enumerate(columns) if _are_instants(headings[place], cells[:200]))
+    return (clocks or named or list(counted))[:1]
 
 
 def stamp_cells(
@@ -97,18 +97,22 @@ def _hints_at_time(heading: Heading) -> bool:
     return bool(hints & {*words[:1], *words[-1:]}) and heading.unit in (None, "s", "ms", "min", "h")
 
 
-def _are_digit_dates(cells: Sequence[str]) -> bool:
+def _are_digit_dates(heading: Heading, cells: Sequence[str]) -> bool:
     """Whether cells are dates such as 2021011300. A long number that stays the same is an identifier."""
-    cells = [cell.strip() for cell in cells]
-    is_date = all(DATE_DIGITS.match(cell) and COMPACT.fullmatch(cell) for cell in cells)
-    return is_date and (len(set(cells)) > 1 or len(cells[0]) == 8 if cells else False)
+    cells = [cell.strip() for cell in (*cells[:20], *cells[-20:])]
+    is_date = bool(cells) and all(DATE_DIGITS.match(cell) and COMPACT.fullmatch(cell) for cell in cells)
+    return is_date and (len(set(cells)) > 1 or _hints_at_time(heading) or "yyyymm" in key(heading.name))
 
 
-def _are_instants(cells: Sequence[str]) -> bool:
+def _are_instants(heading: Heading, cells: Sequence[str]) -> bool:
+    """Whether numbers are times: by their name, or as Unix times that move by whole minutes."""
     try:
-        return _from_numbers(np.array(cells, dtype=float), SPREADSHEET_1970) is not None
+        values = np.array(cells, dtype=float)
     except ValueError:
         return False
+    moves = np.diff(values)
+    ticks = not heading.unit and len(set(moves)) == 1 and moves[0] != 0 and not moves[0] % 60 and values.min() > 1e9
+    return (ticks or _hints_at_time(heading)) and _from_numbers(values, SPREADSHEET_1970) is not None
 
 
 def _from_numbers(values: np.ndarray, day_zero: int) -> list[str] | None:

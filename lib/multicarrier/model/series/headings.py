@@ -88,7 +88,11 @@ def _unit_within(text: str) -> str | None:
     """Find the unit in `Load [MW] - north`, `Import kWh`, `price_eur_mwh` or `LoadMW`."""
     for square, round_ in re.findall(r"\[([^][]+)\]|\(([^()]+)\)", text):
         inner = (square or round_).strip()
-        if _surely_unit(inner) or (re.fullmatch(r"\S+/\S+", inner) and IN_WORDS.search(inner)):
+        if (
+            _surely_unit(inner)
+            or square in list("JCtlLh")
+            or (re.fullmatch(r"\S+/\S+", inner) and IN_WORDS.search(inner))
+        ):
             return _standard(inner)
     words = re.sub(r"(?<=[a-z])(?=(?:[MG]Wh?|KWh?|EUR|USD|Per[A-Zk]))|(?<=[a-z]{2})(?=kWh?\b)|_|(?=%)", " ", text)
     words = re.sub(r"(?i)\b(power|load|p) w$", r"\1 W", re.sub(r"(?i) ?\bper ?(?=[kmgw])| ?/ ?", "/", words))

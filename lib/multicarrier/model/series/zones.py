@@ -19,11 +19,14 @@ SEASONAL = {
     r"EST/EDT|EPT": "EST5EDT",
     r"CST/CDT|CPT": "CST6CDT",
     r"PST/PDT|PPT": "PST8PDT",
+    r"EST": "UTC-5",
+    r"PST": "UTC-8",
 }
 NAMED = re.compile(
     r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)(?:/[A-Z][A-Za-z_-]+)+"
     rf"|(?<![A-Z])(?:(?:{'|'.join(SEASONAL)})(?:/[A-Z]{{3,4}})?)(?![A-Za-z])"
-    r"|(?:(?<![A-Z])(?:UTC|GMT|Utc)|(?<![A-Za-z])(?:utc|gmt|UT))(?![a-zA-Z])(?: ?[-+][01]?\d(?::?[0-5]\d)?)?"
+    r"|(?:(?<![A-Z])(?:UTC|GMT|Utc)|(?<![A-Za-z])(?:utc|gmt|UT))(?![a-zA-Z]|[_ -]?[Oo]ffset)"
+    r"(?: ?[-+][01]?\d(?::?[0-5]\d)?)?"
 )
 
 
