@@ -96,7 +96,8 @@ def loads(study: Study) -> Figure:
     figure, axes = plt.subplots(3, len(study.days), figsize=(WIDTH, 4.4), sharex=True, sharey="row")
     for row, (name, values) in zip(axes, series.items(), strict=True):
         for period, ax in enumerate(row):
-            _over_day(ax, values[period] / 1000, theme.carrier_colour(name), name, fill=True)
+            colour = theme.carrier_colour(name)
+            _over_day(ax, values[period] / 1000, colour, name, fill=True, edgecolor="none")
             ax.set(ylabel=f"{name} [MW]", xticks=range(0, 25, 6), ylim=(0, 1.05 * values.max() / 1000 or 1))
             ax.label_outer()
             if not values[period].any():
