@@ -12,10 +12,12 @@ from multicarrier.errors import InputError, ModelWarning
 from multicarrier.io.network_tables import read_hubs
 from multicarrier.io.output import write_table
 from multicarrier.solve.network_flow import FlowProblem, as_system, optimal_flow
-from multicarrier.studies.heat_power_flow import inputs, summary, tabular
+from multicarrier.studies.heat_power_flow import causes, inputs, members, summary, tabular
+from multicarrier.studies.heat_power_flow.swarm import Swarmed
 from multicarrier.studies.report import score
 
 CASE = inputs.case_folder(DATA)
+PUBLISHED = pd.read_csv(DATA / "published" / "heat_power_flow.csv", index_col="claim")
 
 
 @pytest.fixture(scope="module")
@@ -83,18 +85,52 @@ def test_a_folder_without_a_model_file_has_tables_and_settings(day, tmp_path):
     assert system.networks["pipes"].least_flow == 0.05 and system.hubs["10"]["gas"].price == 0.07
 
 
-def test_claims_hold_and_the_gaps_are_small(day):
+@pytest.fixture(scope="module")
+def results(day):
     system = mc.load(inputs.model_file(DATA))
     optima = [mc.solve(inputs.scale_tanks(system, 0)), mc.solve(system)]
     problems = inputs.scenarios(paper(), day)
-    results = {name: tabular.replayed(problems[name], optimum) for name, optimum in zip(problems, optima, strict=True)}
-    published = pd.read_csv(DATA / "published" / "heat_power_flow.csv")
-    card = score("heat_power_flow", published, summary.claims(results))
-    differing = {"no_tank_boiler_gas", "tank_heat_loss", "tank_pumping", "tank_stored", "tank_discharged"}
-    assert set(card["claim"][card["verdict"] != "reproduced"]) == differing
+    return {name: tabular.replayed(problems[name], optimum) for name, optimum in zip(problems, optima, strict=True)}
+
+
+def test_every_row_that_differs_has_a_note_and_the_gaps_are_small(results):
+    card = score("heat_power_flow", PUBLISHED.drop("tank_saving_by_paper").reset_index(), summary.claims(results))
+    verdicts = card.set_index("claim")["verdict"]
+    assert (verdicts[["tank_saving", "tank_boiler_gas", "no_tank_boiler_gas", "no_tank_import"]] == "reproduced").all()
     assert (card["note"][card["verdict"] == "differs"] != "").all()
     without, with_tank = (float(1 - result["lower_bound"] / result["total_cost"]) for result in results.values())
     assert 0 < without < 0.013 and 0 < with_tank < 0.024
+
+
+@pytest.mark.parametrize("variant", ["eq27", "hot_eq27", "cheap_import"])
+def test_the_run_that_a_note_names_removes_the_difference(results, variant):
+    named = PUBLISHED.loc[[claim for claim, note in summary.NOTES.items() if f"`{variant}`" in note]]
+    table = causes.compare(DATA, results, [variant])
+    within = (table[named.index] - named["published"]).abs() <= named["tolerance"]
+    assert len(named) and within.loc[variant].all() and not within.loc["ours"].any()
+    assert (table.loc[variant, "coolest_feed"] > 64.9) == ("eq27" in variant)
+
+
+def test_the_swarms_row_is_the_mean_of_its_seeds(results):
+    ends = {0: (100, 99), 1: (200, 194)}
+    flights = {
+        seed: {name: Swarmed(None, np.array([300.0, cost]), 2) for name, cost in zip(results, costs, strict=True)}
+        for seed, costs in ends.items()
+    }
+    claim = summary.claims(results, seeds=summary.by_seed(flights))["tank_saving_by_paper"]
+    assert (claim.reproduced, claim.method) == (pytest.approx(2), "paper")
+
+
+def test_a_shuffled_district_keeps_its_sums():
+    ours, other = paper(), members.stand_in_district(DATA, shares=1, layout=1)
+    for before, after in ((ours.shares["heat"], other.shares["heat"]), (ours.pipes.length, other.pipes.length)):
+        assert (before != after).any() and sorted(before.ravel()) == sorted(after.ravel())
+
+
+@pytest.mark.parametrize("weather_day", ["2020-02-14", "soon"])
+def test_a_day_without_weather_is_refused(weather_day):
+    with pytest.raises(InputError, match="must be a date from 2014"):
+        inputs.load_series(DATA, paper(), weather_day=weather_day)
 
 
 def test_descending_again_saves_on_the_papers_day(monkeypatch):

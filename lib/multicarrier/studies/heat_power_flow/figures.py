@@ -1,7 +1,6 @@
 """The paper's Figs. 4 to 16, and the figures beyond it. Each works for any district and horizon."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from itertools import cycle
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -25,12 +24,12 @@ from multicarrier.studies.heat_power_flow.swarm import Swarmed
 UNITS = {"chp": ("CHP", ORANGE), "heat_pump": ("Heat pump", BLUE), "boiler": ("Boiler", WINE)}
 SCENARIO_COLOURS = {WITHOUT: GREY, WITH: VERMILION}
 LINE_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY, WINE, theme.INDIGO, TEAL, theme.OLIVE, theme.SAND)
-MOST_LINES = len(LINE_COLOURS)  # further lines are thin and grey
+MOST_NAMES = 20  # on the side of a heat map
 
 Layer = tuple[str, ArrayLike, str]
 
 
-def layout(district: District) -> Figure:
+def layout(district: District, invented: bool = False) -> Figure:
     """Fig. 4."""
     nodes, hubs = district.positions, district.hubs
     lines, pipes = (
@@ -58,6 +57,8 @@ def layout(district: District) -> Figure:
     network_map(nodes, lines, widths=1.3, colour=BLUE, node_sizes=sizes, labels=labels, ax=ax)
     ax.plot([], [], color=VERMILION, lw=4, label="Supply and return pipes")
     ax.plot([], [], color=BLUE, label=f"{district.settings.voltage:g} kV line")
+    if invented:
+        ax.set_title("An invented layout: the paper's text names only branches 1-2, 2-3, 3-5 and 2-10")
     if schematic:
         ax.set_axis_off()
     return _legend(figure)
@@ -65,32 +66,30 @@ def layout(district: District) -> Figure:
 
 def demands(result: xr.Dataset) -> Figure:
     """Fig. 5."""
-    figure, axes = _panels(result, ["Heat", "Active power"])
     used = (result["heat_demand"] + abs(result["active_demand"])).sum("time") > 0
-    for ax, name in zip(axes, ("heat_demand", "active_demand"), strict=True):
-        _lines(ax, result, result[name].sel(hub=used), "Hub")
-    axes[0].set_ylabel("Demand [kW]")
-    return _legend(figure)
+    panels = {"Heat": result["heat_demand"].sel(hub=used), "Active power": result["active_demand"].sel(hub=used)}
+    return _maps(result, panels, "Hub", "Demand [kW]", "Greys")
 
 
 def profiles(problem: FlowProblem, result: xr.Dataset) -> Figure:
-    """Fig. 6."""
-    figure, axes = plt.subplots(3, sharex=True, figsize=(PAGE_WIDTH, 4.8), height_ratios=[1, 3, 1])
+    """Fig. 6. The soil has a panel only if its temperature changes."""
+    ratios = [3, 1, 1] if np.ptp(problem.soil) else [3, 1]
+    figure, axes = plt.subplots(len(ratios), sharex=True, figsize=(PAGE_WIDTH, 4.4), height_ratios=ratios)
     hours = _hours(result)
-    axes[0].plot(hours, problem.soil, color=GREY)
     for label, name, colour, style in (
         ("Heat demand", "heat_demand", VERMILION, "-"),
         ("Active demand", "active_demand", BLUE, "-"),
-        ("Reactive demand", "reactive_demand", SKY, "--"),
+        ("Reactive demand", "reactive_demand", BLUE, ":"),
         ("Wind", "wind_power", TEAL, "-"),
     ):
-        axes[1].plot(hours, result[name].sum("hub"), style, color=colour, label=label)
-    axes[2].step(hours, problem.price, where="mid", color=GREY)
-    for ax, title, unit in zip(
-        axes, ("(a) Soil", "(b) Demand and wind", "(c) Grid price"), ("°C", "kW, kvar", "EUR/kWh"), strict=True
-    ):
-        ax.set(title=title, ylabel=unit)
-    _time_axis(axes[2], result)
+        axes[0].plot(hours, result[name].sum("hub"), style, color=colour, label=label)
+    axes[0].set(title="(a) Demand and wind", ylabel="Power [kW, kvar]")
+    axes[1].step(hours, problem.price, where="mid", color=GREY)
+    axes[1].set(title="(b) Grid price", ylabel="EUR/kWh")
+    for ax in axes[2:]:
+        ax.plot(hours, problem.soil, color=GREY)
+        ax.set(title="(c) Soil", ylabel="°C")
+    _time_axis(axes[-1], result)
     return _legend(figure)
 
 
@@ -107,8 +106,6 @@ def heat_balance(results: Results) -> Figure:
         demand = result["heat_demand"].sum("hub")
         ax.plot(_hours(result), demand, "k--", label="Demand")
         ax.plot(_hours(result), demand + result["heat_loss"].sum("pipe"), "k", label="Demand and losses")
-        spare = (result["wind_power"] - result["active_demand"]).sum("hub").clip(min=0)
-        ax.plot(_hours(result), spare.where(spare > 0), "o", ms=3, mfc="white", mec="black", label="Spare wind")
     return _legend(figure)
 
 
@@ -150,7 +147,7 @@ def temperatures(district: District, results: Results) -> Figure:
 
 def pipe_flows(results: Results) -> Figure:
     """Fig. 11."""
-    return _each(results, "mass_flow", "Pipe", "Mass flow [kg/s]")
+    return _each(results, "mass_flow", "Pipe", "Mass flow [kg/s]", "RdBu_r", 0)
 
 
 def active_power(results: Results) -> Figure:
@@ -163,7 +160,7 @@ def active_power(results: Results) -> Figure:
             ("CHP", of_kind(result, "unit_power", "chp"), ORANGE),
             ("Imported", net.clip(min=0), GREY),
             ("Heat pump", of_kind(result, "unit_power", "heat_pump"), BLUE),
-            ("Pumps and losses", -result["pumping"] - result["active_loss"].sum("line"), WINE),
+            ("Pumps and losses", -result["pumping"] - result["active_loss"].sum("line"), "black"),
             ("Surplus", net.clip(max=0), PURPLE),
         ]
         _stack(ax, result, layers)
@@ -175,9 +172,9 @@ def reactive_power(results: Results) -> Figure:
     """Fig. 13."""
     figure, axes = _scenarios(results, "Reactive power [kvar]")
     for ax, result in axes:
-        layers: list[Layer] = [("Demand", result["reactive_demand"].sum("hub"), SKY)]
+        layers: list[Layer] = [("Demand", result["reactive_demand"].sum("hub"), theme.SAND)]
         layers += [(name, -of_kind(result, "unit_reactive", kind), colour) for kind, (name, colour) in UNITS.items()]
-        _stack(ax, result, [*layers, ("Lines", result["reactive_loss"].sum("line"), WINE)])
+        _stack(ax, result, [*layers, ("Lines", result["reactive_loss"].sum("line"), GREY)])
         ax.plot(_hours(result), result["reactive_import"], "k", label="Imported")
     return _legend(figure)
 
@@ -192,12 +189,12 @@ def power_losses(results: Results) -> Figure:
 
 def voltages(results: Results) -> Figure:
     """Fig. 15."""
-    return _each(results, "voltage", "Hub", "Voltage [per unit]")
+    return _each(results, "voltage", "Hub", "Voltage [per unit]", "PuOr", 1)
 
 
 def currents(results: Results) -> Figure:
     """Fig. 16."""
-    return _each(results, "current", "Line", "Current [A]")
+    return _each(results, "current", "Line", "Current [A]", "Blues")
 
 
 def convergence(results: Results, swarms: Mapping[str, Swarmed]) -> Figure:
@@ -273,20 +270,36 @@ def _scenarios(results: Results, label: str) -> tuple[Figure, Iterator[tuple[Axe
     return figure, zip(axes, results.values(), strict=True)
 
 
-def _each(results: Results, name: str, noun: str, label: str) -> Figure:
-    figure, axes = _scenarios(results, label)
-    for ax, result in axes:
-        _lines(ax, result, result[name], noun)
-    return _legend(figure)
+def _each(results: Results, name: str, noun: str, label: str, colours: str, centre: float | None = None) -> Figure:
+    panels = {scenario.capitalize(): result[name] for scenario, result in results.items()}
+    return _maps(results[WITH], panels, noun, label, colours, centre)
 
 
-def _lines(ax: Axes, result: xr.Dataset, values: xr.DataArray, noun: str) -> None:
-    names = values[values.dims[1]].values
-    for column, (name, colour, style) in enumerate(zip(names, cycle([*LINE_COLOURS, "black"]), cycle(["-", "--"]))):
-        if column <= MOST_LINES:
-            ax.plot(_hours(result), values[:, column], style, color=colour, label=f"{noun} {name}")
-        else:
-            ax.plot(_hours(result), values[:, column], color="0.8", lw=0.5, zorder=1, label="Others")
+def _maps(
+    result: xr.Dataset,
+    panels: Mapping[str, xr.DataArray],
+    noun: str,
+    label: str,
+    colours: str,
+    centre: float | None = None,
+) -> Figure:
+    """Draw two heat maps on one scale, which starts at zero or spreads evenly about `centre`."""
+    figure, axes = _panels(result, list(panels))
+    reach = max(np.abs(values.values - (centre or 0)).max(initial=1e-6) for values in panels.values())
+    low, high = (0, reach) if centre is None else (centre - reach, centre + reach)
+    hours, half = _hours(result), result.attrs["step_hours"] / 2
+    for ax, values in zip(axes, panels.values(), strict=True):
+        names = values[values.dims[1]].values
+        if not len(names):
+            return figure
+        edges = np.r_[hours - half, hours[-1] + half], np.arange(len(names) + 1) - 0.5
+        mesh = ax.pcolormesh(*edges, values.values.T, cmap=colours, vmin=low, vmax=high)
+        every = -(-len(names) // MOST_NAMES)
+        ax.set_yticks(range(0, len(names), every), names[::every])
+        ax.set_ylim(len(names) - 0.5, -0.5)
+    axes[0].set_ylabel(noun)
+    figure.colorbar(mesh, ax=list(axes), label=label).formatter.set_useOffset(False)  # type: ignore[attr-defined]
+    return figure
 
 
 def _compare(ax: Axes, results: Results, name: str, over: str, label: str) -> None:

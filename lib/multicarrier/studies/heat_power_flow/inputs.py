@@ -26,15 +26,16 @@ WITHOUT, WITH = "without tank", "with tank"
 SOIL_TEMPERATURE = 5.0  # °C; synthetic
 
 
-def reference_series(data: Path) -> pd.DataFrame:
+def reference_series(data: Path, day: str = profiles.DAY, building: str = "MFH", homes: str = "H0") -> pd.DataFrame:
     """Return the day's total demands and wind (kW), the price (EUR/kWh) and the soil's temperature (°C)."""
     price = np.where(np.isin(profiles.HOURS, profiles.CHEAP_HOURS), profiles.CHEAP_PRICE, profiles.DEAR_PRICE)
-    return _profiles(Path(data).resolve()).assign(price=price, soil_temperature=SOIL_TEMPERATURE)
+    shaped = _profiles(Path(data).resolve(), day, building, homes)
+    return shaped.assign(price=price, soil_temperature=SOIL_TEMPERATURE)
 
 
 @cache
-def _profiles(data: Path) -> pd.DataFrame:
-    return profiles.project(profiles.public_shapes(data))
+def _profiles(data: Path, day: str, building: str, homes: str) -> pd.DataFrame:
+    return profiles.project(profiles.public_shapes(data, day, building, homes))
 
 
 def case_folder(data: str | Path) -> Path:
@@ -87,9 +88,14 @@ def load_series(
     reading: Settings = None,
     start: str | None = None,
     hours: float = 24,
+    weather_day: str = profiles.DAY,
+    building: str = "MFH",
 ) -> pd.DataFrame:
     """Return `hours` of the series from `start`, or as many as there are."""
-    table = reference_series(Path(data)) if series is None else read_series(series, district.series_units, reading)
+    if series is None:
+        table = reference_series(Path(data), str(weather_day), building)
+    else:
+        table = read_series(series, district.series_units, reading)
     if isinstance(hours, bool) or not isinstance(hours, int | float) or not 0 < hours < np.inf:
         raise InputError(f"`hours` must be a positive number, not {hours!r}.")
     time = table.index

@@ -32,25 +32,37 @@ ROWS = {
     "wind_surplus_used": "Wind surplus used (%)",
     "cost": "Operating cost (EUR)",
 }
-# Lengths, shares and insulation were fitted to the losses without the tank, and the cheap hours' import to its cost.
+# Lengths, shares and insulation were fitted to the losses without the tank.
 CALIBRATED = {
-    "no_tank_cost", "tank_cost", "no_tank_heat_loss", "no_tank_pumping", "no_tank_line_loss", "tank_line_loss",
-    "no_tank_reactive_import", "tank_reactive_import",
+    "no_tank_heat_loss", "no_tank_pumping", "no_tank_line_loss", "tank_line_loss", "no_tank_reactive_import",
+    "tank_reactive_import",
 }  # fmt: skip
-COOLER = "The optimum charges the tank near the least supply temperature, where the paper's swarm chose nearly 95 °C"
-NO_ROOM = (
-    "The heat pump is at its limit whenever the tank charges at night, so the amount follows from the night's heat "
-    "demand, and the paper's measured profile is not published."
-)
+# The printed surplus of 225.6 kW meets a heat pump of 200 kW; the heat balance is an equality; the CHP's gas without
+# the tank would pass for that with it; and the rest follow from other rows.
+IMPLIED = {
+    "no_tank_wind_surplus_used", "tank_wind_surplus_used", "no_tank_surplus", "tank_surplus", "no_tank_unused_heat",
+    "tank_unused_heat", "tank_chp_gas", "tank_gas_saving", "tank_discharged", "tank_heat_shifted", "tank_import_rise",
+    "tank_heat_loss_rise",
+}  # fmt: skip
+DEARER = "Our profiles put less of the import in the cheap hours. The run `cheap_import` in causes.csv removes it."
+COOLER = "Our optimum charges the tank below 70 °C, and the paper's at nearly 95 °C. "
+LESS_HEAT = "The cause is unknown. No run in causes.csv stores as much heat as the paper."
 NOTES = {
-    "no_tank_boiler_gas": (
-        "The boiler makes what the heat pump and the CHP cannot, so its gas follows from the width of the morning's "
-        "peak, and the paper's measured profile is not published."
+    "no_tank_cost": DEARER,
+    "tank_cost": DEARER,
+    "tank_heat_loss": COOLER + "The run `hot_eq27` in causes.csv removes it.",
+    "tank_heat_loss_rise": COOLER + "The run `hot_eq27` in causes.csv removes it.",
+    "tank_pumping": COOLER + "The run `hot_eq27` in causes.csv removes it.",
+    "tank_stored": LESS_HEAT,
+    "tank_discharged": LESS_HEAT,
+    "tank_heat_shifted": LESS_HEAT,
+    "tank_import_rise": "The cause is unknown. No run in causes.csv raises the import as much as the paper.",
+    "tank_surplus": "Our tank may feed in below the 65 °C of Eq. 27. The run `eq27` in causes.csv removes it.",
+    "no_tank_unused_heat": "Our heat balance is an equality, so none is left. Why the paper leaves some is unknown.",
+    "tank_saving_by_paper": (
+        "The swarm stops further from the optimum with the tank than without it (methods.csv). Our optimiser, on the "
+        "same inputs, removes it. The paper prints neither its swarm's settings nor its budget."
     ),
-    "tank_heat_loss": f"{COOLER}, so the pipes lose less.",
-    "tank_pumping": f"{COOLER}, so the same heat takes more flow.",
-    "tank_stored": NO_ROOM,
-    "tank_discharged": NO_ROOM,
 }
 
 
@@ -65,6 +77,8 @@ def totals(result: xr.Dataset) -> dict[str, float]:
 
     surplus = energy(-result["net_import"].clip(max=0))
     spare_wind = energy((result["wind_power"] - result["active_demand"]).sum("hub").clip(min=0))
+    made = result["unit_heat"].sum("unit") - result["tank_heat"].sum("tank")
+    used = result["heat_demand"].sum("hub") + result["heat_loss"].sum("pipe")
     return {
         "heat_loss": energy(result["heat_loss"]),
         "pumping": energy(result["pumping"]),
@@ -77,6 +91,8 @@ def totals(result: xr.Dataset) -> dict[str, float]:
         "tank_loss": energy(result["tank_loss"]),
         "chp_gas": energy(of_kind(result, "unit_input", "chp")),
         "boiler_gas": energy(of_kind(result, "unit_input", "boiler")),
+        "unused_heat": round(energy(made - used), 1) + 0.0,
+        "demand": energy(result["heat_demand"]),
         "wind_surplus_used": _saving(spare_wind, surplus),
         "cost": float(result["total_cost"]),
     }
@@ -84,7 +100,7 @@ def totals(result: xr.Dataset) -> dict[str, float]:
 
 def table2(results: Results) -> pd.DataFrame:
     table = pd.DataFrame({name: totals(result) for name, result in results.items()})
-    return table.rename(index=ROWS).rename_axis("indicator")
+    return table.loc[list(ROWS)].rename(index=ROWS).rename_axis("indicator")
 
 
 def methods(results: Results, swarms: Mapping[str, Swarmed]) -> pd.DataFrame:
@@ -100,6 +116,15 @@ def methods(results: Results, swarms: Mapping[str, Swarmed]) -> pd.DataFrame:
             "Certified gap, particle swarm (%)": _saving(swarm, bound),
         }
     return pd.DataFrame(columns).rename_axis("method")
+
+
+def by_seed(flights: Mapping[int, Mapping[str, Swarmed]]) -> pd.DataFrame:
+    """Return the swarm's two costs and the tank's saving, for each seed."""
+    rows = {}
+    for seed, swarms in flights.items():
+        bare, tank = (float(swarms[name].costs[-1]) for name in (WITHOUT, WITH))
+        rows[seed] = {"without tank (EUR)": bare, "with tank (EUR)": tank, "saving (%)": _saving(bare, tank)}
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("seed")
 
 
 def volume_sweep(problem: System | FlowProblem, results: Results, scales: Sequence[float]) -> pd.DataFrame:
@@ -120,18 +145,28 @@ def volume_sweep(problem: System | FlowProblem, results: Results, scales: Sequen
     return table.rename_axis("volume (m³)")
 
 
-def claims(results: Results, own_inputs: bool = False) -> dict[str, Claim]:
-    """Return the scorecard's rows. They are NaN for a user's own inputs, which the paper says nothing about."""
+def claims(results: Results, own_inputs: bool = False, seeds: pd.DataFrame | None = None) -> dict[str, Claim]:
+    """Return the scorecard's rows, and the swarm's if `seeds` is a table of `by_seed`.
+
+    They are NaN for a user's own inputs, which the paper says nothing about.
+    """
     bare, tank = totals(results[WITHOUT]), totals(results[WITH])
     both = ["cost", "heat_loss", "pumping", "line_loss", "import", "reactive_import", "chp_gas", "boiler_gas"]
-    both.append("wind_surplus_used")
+    both += ["wind_surplus_used", "surplus", "unused_heat"]
     values = {f"no_tank_{row}": bare[row] for row in both}
     values |= {f"tank_{row}": tank[row] for row in (*both, "stored", "discharged")}
+    values |= {f"tank_{row}_rise": -_saving(bare[row], tank[row]) for row in ("import", "heat_loss")}
     values["tank_saving"] = _saving(bare["cost"], tank["cost"])
     values["tank_gas_saving"] = _saving(*(day["chp_gas"] + day["boiler_gas"] for day in (bare, tank)))
+    values["tank_heat_shifted"] = 100 * tank["discharged"] / tank["demand"] if tank["demand"] else np.nan
+    if seeds is not None:
+        values["tank_saving_by_paper"] = float(seeds["saving (%)"].mean())
     return {
         name: Claim(
-            np.nan if own_inputs else value, "calibrated" if name in CALIBRATED else "predicted", NOTES.get(name, "")
+            np.nan if own_inputs else value,
+            "calibrated" if name in CALIBRATED else "implied" if name in IMPLIED else "predicted",
+            NOTES.get(name, ""),
+            "paper" if name.endswith("_by_paper") else "ours",
         )
         for name, value in values.items()
     }

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from tqdm import trange
 
 from multicarrier.errors import InputError
 from multicarrier.physics.graph import Array
+from multicarrier.progress import progress
 from multicarrier.solve.network_flow import FlowProblem
 from multicarrier.solve.network_flow.limits import SLACK, excess
 from multicarrier.solve.network_flow.result import to_dataset
@@ -54,7 +54,7 @@ def particle_swarm(
     best, best_cost, costs = np.zeros((shape[0], problem.steps)), np.full(problem.steps, np.inf), []
 
     inertias = np.linspace(*INERTIA, generations)
-    for generation in trange(generations, desc="Swarm", disable=None, leave=False, delay=2):
+    for generation in progress(range(generations), "Swarm"):
         controls = _decode(problem, position)
         fitness, cost = _judge(problem, controls)
         if not by_step:

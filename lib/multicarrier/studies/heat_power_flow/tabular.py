@@ -9,7 +9,8 @@ import xarray as xr
 from multicarrier.errors import InputError
 from multicarrier.model.system import System
 from multicarrier.physics.district import HUB_COLUMNS, PROFILES
-from multicarrier.solve.network_flow import FlowProblem
+from multicarrier.solve.dispatch import solve
+from multicarrier.solve.network_flow import FlowProblem, as_system
 from multicarrier.solve.network_flow.optimise import LINES, PIPE_SETTINGS, PIPES
 from multicarrier.solve.network_flow.result import to_dataset
 from multicarrier.solve.network_flow.simulate import simulate
@@ -81,6 +82,10 @@ def district_settings(system: System) -> dict[str, Any]:
         settings |= {"least_tank_temperature": tank.least_temperature, "least_tank_supply": tank.least_supply}
         settings |= {"tank_deficit": tank.deficit}
     return settings | {"return_limits": (pipes.return_temperature, most_return)}
+
+
+def optimum(problem: FlowProblem) -> xr.Dataset:
+    return replayed(problem, solve(as_system(problem)))
 
 
 def replayed(problem: FlowProblem, optimum: xr.Dataset) -> xr.Dataset:
