@@ -20,7 +20,8 @@ trigeneration:
   region_points: 25
 
 demand_response:
-  generations: 60  # the paper ran 256
+  generations: 256  # as in the paper
+  run_trials: true
   population: 40
   rounds: 4
   peak_prices: [0.1, 0.3]

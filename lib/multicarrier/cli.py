@@ -110,7 +110,7 @@ def _solve(options: argparse.Namespace) -> None:
     for flag, path in outputs.items():
         try:
             if flag == "report":
-                mc.write_report(system, result, path, options.model.stem, messages)
+                mc.write_report(system, result, path, _title(options.model), messages)
             else:
                 (mc.write_workbook if path.suffix.lower() == ".xlsx" else write_result)(result, path)
         except (OSError, RuntimeError) as error:  # netCDF reports a full disk as a RuntimeError
@@ -123,6 +123,10 @@ def _solve(options: argparse.Namespace) -> None:
         print(describe(result), describe_series(used), sep="\n" if used["units"] else "", flush=True)
     if interrupted:
         raise interrupted
+
+
+def _title(model: Path) -> str:
+    return model.resolve().parent.name if model.stem == "model" else model.stem
 
 
 def _check_output(flag: str, path: Path, inputs: Iterable[str | Path]) -> None:

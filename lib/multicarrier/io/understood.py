@@ -78,5 +78,5 @@ def describe_series(used: dict[str, Any]) -> str:
         return ""
     span = f"from {used['start']} to {used['end']}" if used["start"] else "without dates"
     units = {name: f"{unit} in each step" if is_amount(unit) else unit for name, unit in used["units"].items()}
-    rows = [[name, unit or "the model's unit"] for name, unit in units.items()]
-    return "\n".join(["", f"Series: steps of {used['step']} {span}", *aligned(["Column", "read in"], rows)[1:]])
+    rows = [[name, unit or "as it stands"] for name, unit in units.items()]
+    return "\n".join(["", f"Series: steps of {used['step']} {span}", *aligned(["Column", "unit"], rows)[1:]])

@@ -14,7 +14,7 @@ import xarray as xr
 from multicarrier.errors import InputError
 from multicarrier.io.output import atomic
 from multicarrier.io.result_tables import tables
-from multicarrier.io.summary import figure, headline
+from multicarrier.io.summary import headline
 from multicarrier.model.system import System
 from multicarrier.progress import progress
 
@@ -41,11 +41,18 @@ def write_report(
         plt.close(drawn)
         sections.setdefault(section, []).append({"caption": caption, "png": b64encode(image.getvalue()).decode()})
     environment = Environment(autoescape=True, trim_blocks=True)
-    environment.filters["figure"] = lambda value: value if isinstance(value, str) else figure(value)
+    environment.filters["figure"] = _cell
     page = environment.from_string(Path(__file__).with_name("report.html").read_text("utf-8"))
     html = page.render(title=title, lines=headline(result), notes=notes, tables=shown, sections=sections, result=result)
     with atomic(path) as scratch:
         scratch.write_text(html, encoding="utf-8")
+
+
+def _cell(value: Any) -> str:
+    """Write a whole number from 100 on, and three digits below that."""
+    if isinstance(value, str) or not np.isfinite(value):
+        return value if isinstance(value, str) else "-"
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{round(value, 9) + 0.0:.3g}"
 
 
 def _plots(system: System, result: xr.Dataset) -> Iterator[tuple[str, str, Callable[[], Any]]]:
@@ -81,12 +88,17 @@ def _plots(system: System, result: xr.Dataset) -> Iterator[tuple[str, str, Calla
             yield "Operation", f"{label}, by duration", partial(plot.duration, result, label)
         else:
             yield "Operation", label, partial(plot.balance, result, label)
-    if result.sizes["storage"]:
-        yield "Operation", "The stores' levels", partial(plot.levels, result)
+    # Stores may differ a thousandfold in size, so each has its own axes.
+    for store in result["storage"].values[result["level"].max("time").values > 0][:MOST_BALANCES]:
+        yield "Operation", f"{store}, its level", partial(plot.levels, result, str(store))
     if is_long:
         ports = np.flatnonzero(active & (result["kind"].values == "converter") & (flows.values.max(axis=1) > 0))
         last_outputs = {str(label).rpartition(".")[0]: str(label) for label in result["port"].values[ports]}
         for label in list(last_outputs.values())[:MOST_BALANCES]:
             yield "Operation", f"{label}, by day and hour", partial(plot.heat_map, result, label)
-    if wanted and np.isfinite(result["price"].values).any():
+    if not np.isfinite(result["price"].values).any():
+        return
+    for label in wanted if is_long else ():
+        yield "Prices", f"{label}: the cost of one more unit", partial(plot.heat_map, result, label, "price")
+    if wanted and not is_long:
         yield "Prices", "What one more unit of energy would cost", partial(plot.prices, result, wanted)

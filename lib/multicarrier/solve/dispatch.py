@@ -42,6 +42,7 @@ def solve(
         plant: a function that turns each planned step into what the converters and stores really do.
         solver: the installed CVXPY solver to try first. The default suits the problem.
         gap: the relative gap to the lower bound at which a search over on/off decisions or part-load curves stops.
+            It also loosens each quadratic window of a rolling horizon, to 1e-3 at most.
         time_limit: seconds for the whole call. A search then returns its best answer so far.
         tie_break: among equally cheap operations, return the smoothest, which is the same for every solver.
         typical: choose the sizes on this many typical days, then operate the whole horizon with them.
