@@ -3,22 +3,17 @@
 import resource
 import subprocess
 import sys
-import time
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from harness import DATA, Row
+from harness import DATA, Row, best_time
 
 import multicarrier as mc
 from multicarrier.studies import datasets
 from multicarrier.studies.hub_network import inputs
 
 TITLE = "Dispatch and the three hubs"
-NOTE = (
-    "Times are on the wall clock, since a long problem is solved in a child process. The three-hub year repeats the "
-    "reference week, and its memory is that of the larger of the two processes."
-)
+NOTE = "The three-hub year repeats the reference week, and its memory is that of the larger of the two processes."
 HOURS = 8760
 
 
@@ -50,16 +45,6 @@ def one_hub(series: pd.DataFrame) -> mc.System:
     return mc.System(carriers={"electricity": "kW", "heat": "kW", "gas": "kW"}, hubs={"plant": plant}, series=series)
 
 
-def wall_time(task: Callable[[], object], repeats: int) -> float:
-    """Return the least time on the wall clock of several runs, in seconds."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        task()
-        times.append(time.perf_counter() - start)
-    return min(times)
-
-
 def three_hub_year() -> float:
     """Solve the reference week repeated for a year as one problem, and return the peak memory in GB."""
     week = inputs.reference_series(DATA)
@@ -74,8 +59,8 @@ def measure() -> list[Row]:
     relay = "import subprocess, sys; sys.exit(subprocess.call([sys.executable, sys.argv[1]]))"
     child = subprocess.run([sys.executable, "-c", relay, __file__], stdout=subprocess.PIPE, text=True, check=True)
     week, series = inputs.reference_series(DATA), one_hub_series()
-    week_time = wall_time(lambda: mc.solve(inputs.three_hubs(DATA, week)), repeats=5)
-    whole = wall_time(lambda: mc.solve(one_hub(series)), repeats=3)
+    week_time = best_time(lambda: mc.solve(inputs.three_hubs(DATA, week)), repeats=5)
+    whole = best_time(lambda: mc.solve(one_hub(series)), repeats=3)
     return [
         Row("A year of one hub with two stores: build and solve", whole, "s"),
         Row("The three-hub week: read the model file, build and solve", week_time, "s", at_most=0.5),

@@ -96,7 +96,8 @@ def test_a_unit_that_has_just_stopped_stays_off():
 def test_every_field_is_covered():
     """A field is changed above, or is used by a case with a worked answer or by the tests of networks."""
     folder = Path(__file__).parents[1]
-    files = [*folder.glob("cases/*.toml"), *folder.glob("solve/test_networks.py"), *folder.glob("demand_response/*.py")]
+    files = [*folder.glob("cases/*.toml"), folder / "solve/test_networks.py"]
+    files += [path for study in ("demand_response", "heat_power_flow") for path in folder.glob(f"{study}/*.py")]
     used = set(re.findall(r"(\w+)\"?(?::|=)", "".join(path.read_text("utf-8") for path in files)))
     schemas = {f"hubs.a.{name}": schema for name, schema in COMPONENT_TYPES.items()} | {"networks.pipe": mc.Network}
     for key, schema in schemas.items():

@@ -7,6 +7,7 @@ from pytest import approx
 from random_networks import at_step, random_district
 
 import multicarrier as mc
+from multicarrier.solve.steady import optimise
 
 SEEDS = range(6)
 LOCAL = 1e-3  # by which two searches may end apart
@@ -65,6 +66,67 @@ def test_switches_curves_sizes_and_accounts_work_on_networks():
     assert gas == approx(np.where(heat > 1e-6, np.polyval([0.2, 0.7, 0.1], heat / 300) * 300 / 0.9, 0), abs=1e-2)
     assert result["total"].item() == approx(500, rel=1e-5) and result["capacity"].item() == approx(150)
     assert result["lower_bound"] <= result["total_cost"]
+
+
+TANK = {"type": "tank", "carrier": "heat", "volume": 20, "heat_loss": 1.1, "initial_temperature": 60}
+STREET = {
+    "carriers": {"heat": "kW"},
+    "hubs": {
+        "plant": {"heater": {"type": "import", "carrier": "heat", "price": [0.02, 0.02, 0.3]}, "tank": TANK},
+        "town": {"homes": {"type": "load", "carrier": "heat", "flow": 450}},
+    },
+    "networks": {
+        "mains": {
+            "carrier": "heat",
+            "pipes": [{"from": "plant", "to": "town", "length": 400, "diameter": 0.08, "heat_loss": 0.2}],
+        }
+    },
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*gap")
+def test_each_field_of_a_tank_moves_the_cost_its_own_way():
+    def cost(changes):
+        return solved(STREET, {f"hubs.plant.tank.{name}": value for name, value in changes.items()})[
+            "total_cost"
+        ].item()
+
+    base = cost({})
+    assert cost({"deficit": 100}) < base < cost({"volume": 5})
+    assert cost({"least_temperature": 59}) > base
+    long = {
+        "hubs.plant.heater.price": [0.02] * 5 + [0.3] * 3,
+        "hubs.plant.tank": TANK | {"volume": 5, "initial_temperature": 40},
+    }
+    free, held = (solved(STREET, long | {"hubs.plant.tank.max_return": limit}) for limit in (None, 40))
+    assert (
+        held["tank_temperature"].sel(layer="bottom").max()
+        <= 40 + 1e-4
+        < free["tank_temperature"].sel(layer="bottom").max()
+    )
+
+
+def test_pumping_follows_its_settings():
+    def pumping(**settings):
+        changes = {f"networks.mains.{name}": value for name, value in (settings | {"supply_limits": [80, 80]}).items()}
+        return solved(STREET, changes | {"hubs.plant.tank": None})["pumping"].values
+
+    friction = pumping(pump_efficiency=1, local_losses=0, substation_head=0)
+    assert pumping(pump_efficiency=0.5, local_losses=0.5, substation_head=0) == approx(3 * friction)
+    assert (pumping(pump_efficiency=1, local_losses=0, substation_head=5) > friction).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*gap")
+def test_a_search_that_fails_with_its_tanks_starts_again_without_them(monkeypatch):
+    best = solved(STREET)["total_cost"].item()
+    monkeypatch.setattr(
+        optimise, "_descend", lambda _, search, x, *__: search.point(np.where(abs(x) < 1e-7, 0, x) + 1e-3)
+    )
+    assert (
+        best * (1 - LOCAL)
+        <= solved(STREET)["total_cost"].item()
+        < solved(STREET, {"hubs.plant.tank.volume": 2})["total_cost"].item()
+    )
 
 
 def test_lossless_physics_is_a_pool():

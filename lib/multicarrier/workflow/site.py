@@ -93,7 +93,11 @@ def build_site(site: str, run: str, figures: str, notebooks: Sequence[str], docs
             shutil.copyfile(root / linked, folder / linked)
 
     scorecard = read_scorecard(Path(figures, "scorecard.csv"))
-    studies = _findings(Path(docs, "findings.md").read_text(encoding="utf-8"))
+    # The links of the findings now start at the front page.
+    page = re.sub(r"\]\((?!\w+://)", "](docs/", Path(docs, "findings.md").read_text(encoding="utf-8"))
+    page = page.replace("](docs/../", "](")
+    studies, lead = _findings(page), re.findall(r"^- .*(?:\n  .*)*", page.partition("\n## ")[0], re.MULTILINE)
+    templates.globals["lead"] = "\n".join(lead)
     counts = count_verdicts(scorecard)
     write(
         "index.html", "index.html", title="Five studies, rebuilt", studies=studies, scorecard=scorecard, counts=counts
@@ -107,7 +111,6 @@ def _title(markdown: str) -> str:
 def _findings(page: str) -> dict[str, dict[str, str]]:
     """Take each study's title, citation, key figure and first subsection from the page of findings."""
     studies = {}
-    page = re.sub(r"\]\((?!\w+://)", "](docs/", page).replace("](docs/../", "](")  # links now start at the front page
     for section in page.split("\n## ")[1:]:
         opening, *subsections = section.split("\n### ")
         if figure := KEY_FIGURE.search(opening):

@@ -1,6 +1,7 @@
 """The cheapest operation that the search finds, with a proven bound on how much cheaper any other could be."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -59,6 +60,8 @@ def solve_networks(assembly: Assembly, minimise: Minimise, gap: float) -> Answer
                 break
         assert best is not None
         has_tanks = any(part.follows.any() for part in tied)
+        if has_tanks and best.error > 1 and relaxed.x is not None and watch().left() > 0:
+            best = min(best, _with_tanks_at_rest(search, best), key=lambda point: point.rank)
         if has_tanks and assembly.scaled.bounded and assembly.horizon.length <= MOST_RESTARTED:
             best = _restart(search, best, sum(prices, np.zeros(assembly.horizon.length)) / assembly.horizon.weights)
         is_stopped = watch().left(answered=True) <= 0
@@ -155,6 +158,18 @@ def _descend(assembly: Assembly, search: Search, x: Array, cautious: bool, minim
             break
         best = other
     return best
+
+
+def _with_tanks_at_rest(search: Search, near: Point) -> Point:
+    """Descend without the tanks, which is easier. Restarts then bring them in, and the gap tells what is left."""
+    x, held = near.x.copy(), [copy(tied) for tied in search.tied]
+    for tied in held:
+        is_tank = tied.kinked & ~np.isin(tied.columns, tied.outputs)
+        tied.low, tied.high = np.where(is_tank, 0.0, tied.low), np.where(is_tank, 0.0, tied.high)
+        x[tied.columns[is_tank]] = 0.0
+    search.penalty = search.first_penalty
+    easier = Search(search.data, held, search.penalty / 30)
+    return easier.descend(easier.point(x))
 
 
 def _restart(search: Search, best: Point, prices: Array) -> Point:

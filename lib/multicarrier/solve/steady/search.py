@@ -27,7 +27,7 @@ WIDEST, NARROWEST = 0.5, 1e-7  # of an input's span
 MARGIN = 1e-4  # of an input's span, between a barred one and its kink
 WIDE_STEPS, STEPS, CLOSING_STEPS = 6, 40, 24
 ACCURACY = 2e-6  # the search closes when its steps change the cost by less than this share
-MISMATCH = 2e-9  # of a typical flow
+MISMATCH = 2e-8  # of a typical flow
 BATCH = 40_000  # inputs times cases in one load flow; more would spill out of the cache
 RAISES = 4  # times that the penalty on broken physics may grow thirtyfold
 
@@ -170,7 +170,8 @@ class Search:
     """Descends on a system's own rows, `data`, with the fabrics' secants."""
 
     def __init__(self, data: Matrices, tied: Sequence[Tied], price: float) -> None:
-        self.data, self.tied, self.penalty = data, tied, 30 * price
+        self.data, self.tied = data, tied
+        self.penalty = self.first_penalty = 30 * price
 
     def point(self, x: Array) -> Point:
         outcomes = [tied.fabric.evaluate(x[tied.columns]) for tied in self.tied]
@@ -261,7 +262,7 @@ class Search:
             if (moved := self._step(data, now, radii, stage)) is None:
                 break
             for tied, own, last in zip(self.tied, radii, lasts, strict=True):
-                move = (moved.x - now.x)[tied.columns] / tied.span
+                move = (moved.x - now.x)[tied.columns] / np.where(tied.span > 0, tied.span, 1.0)
                 own[:] = np.where(
                     move * last < 0,
                     0.6 * np.abs(move),
