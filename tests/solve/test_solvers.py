@@ -85,6 +85,14 @@ def test_interior_point_gives_the_answer_of_simplex_and_as_clean(more, monkeypat
     assert float(paid) == approx(float(ours["total_cost"]), rel=1e-6)
 
 
+def test_a_size_that_a_decision_holds_keeps_its_prices(monkeypatch):
+    monkeypatch.setattr(continuous, "LARGE", 10_000)
+    system = long_site(1500, waste=buy(0.01, max=30, build_price=5))
+    ours, simplex = mc.solve(system), mc.solve(system, solver="HIGHS")
+    assert ours.attrs["solver"] == "PIQP" and float(ours["capacity"].sel(sized="site.waste")) == 30
+    assert float(ours["total_cost"]) == approx(float(simplex["total_cost"]), rel=1e-8)
+
+
 def test_when_interior_point_loses_its_way_simplex_takes_over(monkeypatch):
     monkeypatch.setattr(continuous, "LARGE", 10_000)
     monkeypatch.setattr(continuous, "PATIENCE", 1e-9)

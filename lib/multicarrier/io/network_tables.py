@@ -1,4 +1,4 @@
-"""Read a district from its hub table and its branch table. docs/network-flow.md lists the columns."""
+"""Read a district from its hub table and its branch table. docs/district.md lists the columns."""
 
 import warnings
 from collections.abc import Mapping, Sequence

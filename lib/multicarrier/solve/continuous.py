@@ -9,11 +9,12 @@ import scipy.sparse as sparse
 from multicarrier.solve.backends import OUT_OF_TIME, Answer, Run, ask
 from multicarrier.solve.check import BREACH, check, within_limits, without_noise
 from multicarrier.solve.matrices import Matrices
-from multicarrier.solve.restate import ask_near, ask_rescaled, on_tangents
+from multicarrier.solve.restate import ask_near, ask_rescaled, ask_with_limits, on_tangents
 
 PROPORTIONATE = 1e5  # between the largest and the smallest of the flows, and of the prices
 TANGENT_ROUNDS = 12
 DEAR = 30.0  # times a usual price
+MISS = 1e-3  # the price of a miss where nothing else has one; PIQP stalls on a high one
 LARGE = 60_000  # entries
 PATIENCE = 1e-4  # CPU seconds for each entry, after which an interior-point method has lost its way
 
@@ -82,25 +83,27 @@ def _attempts(data: Matrices, solver: str | None) -> Iterator[Attempt]:
 def _from_within(data: Matrices) -> Answer:
     """Ask PIQP. It loses its way on a problem that is only just infeasible, so limits on totals may be overrun, dearly.
 
-    If it finds no answer, or overruns one, the least that all rows must be missed by may prove that there is none.
+    If it still finds no answer, the least that all rows must be missed by may prove that there is none.
     """
     run = Run("PIQP", patience=PATIENCE * data.A.nnz)
     totals = ~data.equal & (np.bincount(data.row_group + 1)[data.row_group + 1] == 1)
-    found = ask_near(
+    found = ask_with_limits(
         _elastic(data, totals, DEAR * np.median(np.r_[data.magnitudes[1], 1.0])) if totals.any() else data, run
     )
     if found.status == OUT_OF_TIME or "unbounded" in found.status:
         return found
     if found.x is not None and not (found.x[len(data.c) :] > 1e-9).any():
         return replace(found, x=found.x[: len(data.c)])
+    if found.x is not None:
+        found = ask_with_limits(data, run)
+        if found.x is not None or found.status in (OUT_OF_TIME, "infeasible"):
+            return found
     resting = data.A @ np.clip(0.0, data.lower, data.upper) - data.b
-    missed = _elastic(
-        data.with_cost(0 * data.c), totals if found.x is not None else (resting < 0) | (data.equal & (resting > 0)), 1.0
-    )
-    least = ask_near(missed, run)
-    if least.x is not None and check(missed, within_limits(missed, least.x), least.y).bound > BREACH * data.least[0]:
-        return Answer("infeasible", bound=np.inf, solver=run.solver)
-    return ask_near(data, run) if found.x is not None else found
+    missed = _elastic(data.with_cost(0 * data.c), (resting < 0) | (data.equal & (resting > 0)), MISS)
+    least = ask_with_limits(missed, run)
+    proven = -np.inf if least.x is None else check(missed, within_limits(missed, least.x), least.y).bound
+    is_infeasible = proven > MISS * BREACH * data.least[0]
+    return Answer("infeasible", bound=np.inf, solver=run.solver) if is_infeasible else found
 
 
 def _elastic(data: Matrices, rows: np.ndarray, price: float) -> Matrices:

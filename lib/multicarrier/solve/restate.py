@@ -37,6 +37,42 @@ def ask_near(data: Matrices, run: Run) -> Answer:
     return replace(found, x=x, y=y)
 
 
+def ask_with_limits(data: Matrices, run: Run, rounds: int = 3) -> Answer:
+    """Ask with each row on one free variable made its limit.
+
+    A size that a decision holds from both sides leaves no interior, in which an interior-point method loses its way.
+    """
+    free = data.lower < data.upper
+    entries = sparse.csr_matrix(data.A @ sparse.diags(1.0 * free))
+    entries.eliminate_zeros()
+    rows = np.flatnonzero(np.diff(entries.indptr) == 1)
+    if not (len(rows) and rounds):
+        return ask_near(data, run)
+    columns, factors = entries.indices[entries.indptr[rows]], entries.data[entries.indptr[rows]]
+    limits = (data.b - data.A @ np.where(free, 0.0, data.lower))[rows] / factors
+    lower, upper = data.lower.copy(), data.upper.copy()
+    raises, lowers = (factors > 0) | data.equal[rows], (factors < 0) | data.equal[rows]
+    np.maximum.at(lower, columns[raises], limits[raises])
+    np.minimum.at(upper, columns[lowers], limits[lowers])
+    if (lower - upper > 1e-12 * np.abs(upper)).any():
+        return ask_near(data, run)
+    others = np.ones(len(data.b), dtype=bool)
+    others[rows] = False
+    tight = replace(data, lower=np.minimum(lower, upper), upper=upper).part(others, slice(None))
+    found = ask_with_limits(tight, run, rounds - 1)
+    if found.x is None or found.y is None:
+        return found
+    # What presses a variable against its limit is the price of one row that set that limit.
+    y = np.zeros(len(data.b))
+    y[others] = found.y
+    pressure = (data.c + data.curvature * found.x - data.transposed @ y)[columns]
+    holds = np.where(pressure > 0, raises & (limits == lower[columns]), lowers & (limits == upper[columns]))
+    holds &= np.isclose(found.x[columns], limits, rtol=1e-9, atol=1e-12)
+    first = np.flatnonzero(holds)[np.unique(columns[holds], return_index=True)[1]]
+    y[rows[first]] = pressure[first] / factors[first]
+    return replace(found, y=y)
+
+
 def _near_side(limits: np.ndarray, side: int) -> np.ndarray:
     return np.where(side * limits > 0, near(limits), limits)
 

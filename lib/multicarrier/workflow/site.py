@@ -88,7 +88,9 @@ def build_site(site: str, run: str, figures: str, notebooks: Sequence[str], docs
     for path in [*Path(docs).rglob("*.md"), *root.glob("data/*.md")]:
         text = path.read_text(encoding="utf-8")
         write(path.relative_to(root).with_suffix(".html").as_posix(), "page.html", title=_title(text), text=text)
-        for linked in re.findall(r"\]\([./]*(data/[\w/]+\.(?:csv|yaml))\)", text):
+        for linked in re.findall(r"\]\([./]*((?:data|figures)/[\w/]+\.(?:csv|yaml))[ )]", text):
+            if linked.startswith("figures") and ((folder / linked).exists() or not (root / linked).exists()):
+                continue  # this run's own table goes first
             (folder / linked).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(root / linked, folder / linked)
 
