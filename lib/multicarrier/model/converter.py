@@ -125,8 +125,10 @@ class Converter(Switched, Sized, Component):
     def formulate(self, horizon: Horizon) -> Block:
         block = Block({})
         built = self.add_sizes(horizon, block)
-        state = nonlinear.on_curves if self.curve or self.part_load else Converter._in_proportion
-        flows, activity = state(self, horizon, block)
+        if self.curve or self.part_load:
+            flows, activity = nonlinear.on_curves(self, horizon, block)
+        else:
+            flows, activity = self._in_proportion(horizon, block, built)
         block.flows = {carrier: -flow if carrier in self.sides[0] else flow for carrier, flow in flows.items()}
         block.gross = flows
         # cost = price × activity + quadratic_price × activity²
@@ -145,7 +147,7 @@ class Converter(Switched, Sized, Component):
             self.commit(horizon, block, self._can_run())
         return block
 
-    def _in_proportion(self, horizon: Horizon, block: Block) -> tuple[dict[str, Any], Any]:
+    def _in_proportion(self, horizon: Horizon, block: Block, built: Any) -> tuple[dict[str, Any], Any]:
         rated = self.rated_activity()
         activity = horizon.variable("activity", upper=(most := available(self.availability, rated)))
         # flow = coefficient × activity
@@ -159,5 +161,6 @@ class Converter(Switched, Sized, Component):
                 lacking = size - flows[carrier] / self.min_load
                 block.constraints.append(horizon.gate(size, self.largest(carrier), 1 - on, lacking))
             if self.min_load and not self._free_sizes():
-                block.constraints.append(activity >= horizon.times(self.min_load * rated, on))
+                bound = on + built - 1 if built is not None and self.on_before else on  # on_before forces no building
+                block.constraints.append(activity >= horizon.times(self.min_load * rated, bound))
         return flows, activity

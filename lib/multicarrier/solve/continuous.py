@@ -54,6 +54,8 @@ def is_large(data: Matrices) -> bool:
 
 def is_proportionate(data: Matrices) -> bool:
     """Tell whether a problem's numbers are near enough to 1, and to one another, for a solver's own tolerances."""
+    if not data.A.nnz:
+        return True
     flows, prices = data.magnitudes
     entries = np.abs(data.A.data)
     spreads = (np.r_[1.0, sizes] for sizes in (flows, prices, data.column_peaks(abs(data.A).max(axis=0).toarray()[0])))

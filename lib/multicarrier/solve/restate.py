@@ -31,7 +31,7 @@ def ask_near(data: Matrices, run: Run) -> Answer:
     whole = replace(data, b=b, lower=_near_side(data.lower, -1), upper=_near_side(data.upper, 1))
     found = ask(whole if free.all() and rows.all() else whole.part(rows, free), run)
     if found.x is None or found.y is None:
-        return replace(found, x=None, status="failed (no prices)") if found.x is not None else found
+        return replace(found, x=None, y=None, status=found.status if found.x is None else "failed (no prices)")
     y = np.zeros(len(b))
     x[free], y[rows] = found.x, found.y
     return replace(found, x=x, y=y)
