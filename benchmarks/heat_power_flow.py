@@ -23,7 +23,7 @@ NOTE = (
     "release 0.1 took on this machine."
 )
 PARTICLES = 20
-RELEASED = {inputs.WITHOUT: 0.93, inputs.WITH: 4.47}  # s for the day's optimum and bound in release 0.1
+RELEASED = {inputs.WITHOUT: 0.66, inputs.WITH: 2.7}  # s in release 0.1, on the machine of docs/performance.md
 TYPICAL_DAYS = 4
 
 

@@ -24,6 +24,7 @@ class Plain:
         self.limits, self.whole, self.rows = {}, set(), []
         self.linear, self.square = defaultdict(float), defaultdict(float)
         self.flows, self.gross = {}, {}  # by port and step
+        self.spilling = {}  # the levels of stores whose flows leave their spill open
         for hub, parts in model["hubs"].items():
             for name, fields in parts.items():
                 getattr(self, "exchange" if fields["type"] in ("import", "export") else fields["type"])(
@@ -200,6 +201,8 @@ class Plain:
             self.row([(1, levels[-1])], low=fields.get("final", 0))
             for t, before, level in zip(run, [start, *levels], levels, strict=False):
                 self.row([(-1, level), (kept, before), *gained[t]], 0, 0)
+                if "quadratic_spill_price" in fields and not fields.get("linked"):
+                    self.spilling[label, t] = [(1, level)]
                 self.row([(1, level), (-fields.get("max_level", 1), size)], high=0)
                 self.row([(1, level), (-fields.get("min_level", 0), size)], low=0)
 
@@ -254,6 +257,9 @@ class Plain:
         beside = abs(flows).max().groupby([result["hub"].values, result["carrier"].values]).transform("max")
         for (port, t), terms in self.flows.items():
             pin(terms, flows[port][t], abs(flows[port]).max() + 1e-3 * beside[port])
+        for (label, t), terms in self.spilling.items():
+            levels = result["level"].sel(storage=label).values
+            pin(terms, levels[t], levels.max())
         for label, size in result["capacity"].to_series().items():
             pin([(1, ("size", label))], size, size)
         for (t, label), on in result["on"].to_series().items():

@@ -79,8 +79,12 @@ class CompiledPlanner:
         self.first_columns = np.concatenate([span.start + np.arange(count) * (span.stop > 0) for span, count in spans])
         self.unused = np.flatnonzero(np.concatenate([[span.stop == 0] * count for span, count in spans]))
         self.first_rows = np.array([compiled.rows(balance).start for balance in assembly.balances.values()])
-        pairs = (block.opposed for block in assembly.blocks.values() if block.opposed)
-        self.opposed = [(compiled.columns(a), compiled.columns(b)) for a, b in pairs]
+        self.opposed = [
+            (*map(compiled.columns, block.opposed), compiled.rows(assembly.balances[label.partition(".")[0], carrier]))
+            for label, block in assembly.blocks.items()
+            if block.opposed
+            for carrier in block.flows
+        ]
         # Every variable and every constraint has the same number of entries at each step.
         self.step_of_column, self.step_of_row = (
             steps_in(groups, window) for groups in (compiled.data.column_group, compiled.data.row_group)
@@ -102,9 +106,11 @@ class CompiledPlanner:
         if not (self._solve_warm() if length == self.window and not compiled.data.is_integer else self._solve(length)):
             return None
         x = compiled.x
-        for one_way, other_way in self.opposed:
-            # Energy is destroyed, perhaps by a mere tie.
-            if min(x[one_way.start], x[other_way.start]) > 1e-3 * NOISE and runs_both_ways(x[one_way], x[other_way])[0]:
+        for one_way, other_way, balance in self.opposed:
+            # Energy is destroyed. Unless its price is negative, so that this pays, it may be a mere tie.
+            if min(x[one_way.start], x[other_way.start]) <= 1e-3 * NOISE or compiled.y[balance.start] < -NOISE:
+                continue
+            if runs_both_ways(x[one_way], x[other_way])[0]:
                 return None
         values, self.breach = x[self.first_columns], max(self.breach, compiled.breach)
         values[self.unused] = 0.0
