@@ -98,7 +98,7 @@ def test_each_field_of_a_tank_moves_the_cost_its_own_way():
         "hubs.plant.heater.price": [0.02] * 5 + [0.3] * 3,
         "hubs.plant.tank": TANK | {"volume": 5, "initial_temperature": 40},
     }
-    free, held = (solved(STREET, long | {"hubs.plant.tank.max_return": limit}) for limit in (None, 40))
+    free, held = (solved(STREET, long | {"hubs.plant.tank.max_return": limit}) for limit in (95, 40))
     assert (
         held["tank_temperature"].sel(layer="bottom").max()
         <= 40 + 1e-4

@@ -57,7 +57,7 @@ def snakemake(folder, *arguments):
 def test_a_run_is_brief_and_an_older_file_in_place_of_the_users_runs_it_again(folder):
     status, lines = snakemake(folder, "all")
     assert status == 0 and len(lines) < 25, lines
-    assert sum(line.startswith("[") for line in lines) == 8  # one for each job
+    assert sum(line.startswith("[") for line in lines) == 10  # one for each job
     assert lines[-3].split()[:2] == ["all", "2"] and "results/runs/own/site/index.html" in lines[-1]
 
     (folder / "mine {1}.csv").write_text("heat,x\n7,0\n2,0\n")

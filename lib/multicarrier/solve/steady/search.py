@@ -104,7 +104,7 @@ class Tied:
         moved = np.flatnonzero(is_free.any(axis=1))
         slopes, accuracy = (
             np.zeros((len(base), len(moved), steps)),
-            1e-5 * ((high - low) / self.span).min(initial=1, where=is_free),
+            1e-5 * ((high - low) / np.where(self.span > 0, self.span, 1.0)).min(initial=1, where=is_free),
         )
         for batch in np.array_split(np.arange(len(moved)), 1 + 2 * len(moved) * now.size // BATCH):
             if len(batch):
