@@ -1,6 +1,5 @@
 """Read a model file."""
 
-import os
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,16 +10,14 @@ import pandas as pd
 from multicarrier import limits
 from multicarrier.errors import InputError, ModelWarning, suggest
 from multicarrier.io.network_tables import read_branches
-from multicarrier.io.tables import Source, read_many, sources
+from multicarrier.io.tables import File, Source, read_many, sources
 from multicarrier.io.text import read_text
-from multicarrier.io.yaml_text import parse_yaml
+from multicarrier.io.yaml_text import as_list, parse_yaml
 from multicarrier.model.schema import FieldError, brief
 from multicarrier.model.system import Layout, System
 
 MODEL_FORMAT = 1
 KEYS = ("format", "series", "reading", *Layout.model_fields)
-
-File = str | os.PathLike[str]
 
 
 def load(
@@ -38,7 +35,7 @@ def load(
             series = _listed_files(files, path.parent)
         elif isinstance(series, pd.DataFrame) and reading:
             warnings.warn("`reading` is for files, and is not applied to a DataFrame.", ModelWarning, stacklevel=2)
-        elif any(isinstance(entry, dict) and len(entry) > 1 for entry in _listed(files)):
+        elif any(isinstance(entry, dict) and len(entry) > 1 for entry in as_list(files)):
             message = f"The settings that {path.name} has for its own files do not apply to the series given instead."
             warnings.warn(message, ModelWarning, stacklevel=2)
         if series is not None and not isinstance(series, pd.DataFrame):
@@ -74,16 +71,12 @@ def _read_branches(networks: Any, folder: Path) -> None:
 
 
 def _listed_files(value: Any, folder: Path) -> list[Source]:
-    entries = [entry if isinstance(entry, dict) else {"file": entry} for entry in _listed(value)]
+    entries = [entry if isinstance(entry, dict) else {"file": entry} for entry in as_list(value)]
     names = [entry.get("file") for entry in entries]
     if not names or not all(isinstance(name, str) and name and name.isprintable() for name in names):
         expected = "a file name, settings such as {file: meter.csv, stamps: end}, or a list of these"
         raise FieldError(("series",), f"expected {expected}, not {brief(value)}.")
     return [entry | {"file": folder / entry["file"].replace("\\", "/")} for entry in entries]
-
-
-def _listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
 
 
 def _read(

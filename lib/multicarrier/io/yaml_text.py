@@ -121,14 +121,14 @@ class _Builder:
                 raise self._fault(event, f"{'.'.join(key)} is repeated from line {first}. Rename or remove one.")
             self.document.lines[key] = event.start_mark.line + 1
             entries[event.value] = value = self._node(next(self.stream), key)
-            if event.value == "<<" and not all(isinstance(item, dict) for item in _listed(value)):
+            if event.value == "<<" and not all(isinstance(item, dict) for item in as_list(value)):
                 raise self._fault(event, "<< merges keys and values, so give it an alias of those.")
-        for merged in _listed(entries.pop("<<", [])):
+        for merged in as_list(entries.pop("<<", [])):
             entries = merged | entries
         return entries
 
 
-def _listed(value: Any) -> list[Any]:
+def as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
