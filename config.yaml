@@ -22,7 +22,7 @@ trigeneration:
 demand_response:
   generations: 256  # as in the paper
   run_trials: true
-  population: 40
+  population: 100  # not printed; the default of the paper's MATLAB search
   rounds: 4
   peak_prices: [0.1, 0.3]
   store_power_limits: [500, 0]

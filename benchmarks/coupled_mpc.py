@@ -1,4 +1,7 @@
-"""The rolling horizon on the coupled district: against a plain CVXPY loop, and against the paper's SLSQP."""
+"""The rolling horizon on the coupled district: against a plain CVXPY loop, and against the paper's SLSQP.
+
+Run as a script, it gives SLSQP the paper's whole year, on a design with stores.
+"""
 
 import json
 import os
@@ -22,7 +25,7 @@ from multicarrier.solve.assemble import assemble
 from multicarrier.solve.matrices import InteriorPoint
 from multicarrier.solve.rolling.quadratic import QuadraticWindows
 from multicarrier.solve.scaling import scale
-from multicarrier.studies.coupled_mpc.design import COUPLED_SAMPLE
+from multicarrier.studies.coupled_mpc.design import CASES, COUPLED_SAMPLE
 from multicarrier.studies.coupled_mpc.experiments import Settings, Study
 from multicarrier.studies.coupled_mpc.inputs import reference_series
 from multicarrier.studies.coupled_mpc.operation import operate
@@ -142,3 +145,26 @@ def measure() -> list[Row]:
         Row("Time a window over a year, against over a quarter", ours / shorter, "times", at_most=1.2),
         Row("Peak memory of a sweep job", memory, "MB", at_most=1000),
     ]
+
+
+def at_paper_budget(case: int = 6, hours: int | None = None) -> pd.DataFrame:
+    """Return a case of Table I by our controller and by SLSQP, which takes about an hour for the year."""
+    study = Study(DATA, reference_series(DATA), Settings(hours))
+    first = study.runs().totals(CASES[1], study.control)
+    start = time.process_time()
+    ours = study.runs().scores(CASES[case], study.control)
+    middle = time.process_time()
+    model = PaperModel(study.system(CASES[case]), study.control.weights)
+    commands = model.operate(WINDOW).to_numpy().T
+    surplus = np.array(model.deviations(commands))
+    theirs = {
+        "cost": 100 * model.cost(commands, np.zeros(2)) / first["cost"],
+        "deviation": 100 * np.abs(surplus).sum() / first["deviation"],
+        "self_consumption": 100 * (1 + surplus.clip(max=0).sum() / first["load"]),
+    }
+    table = pd.DataFrame([ours, theirs], ["Convex plan", "SLSQP"]).add_suffix(" (%)")
+    return table.assign(**{"CPU time (s)": [middle - start, time.process_time() - middle]})
+
+
+if __name__ == "__main__":
+    print(at_paper_budget().round(2).to_string())

@@ -1,20 +1,15 @@
-"""The transient network's speed and scaling, and the MILP against the genetic algorithm.
-
-Run as a script, it gives the genetic algorithm the paper's 256 generations, over several seeds.
-"""
+"""The transient network's speed and scaling, and the MILP against the genetic algorithm."""
 
 import time
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from harness import DATA, Row, best_time
 
 import multicarrier as mc
 from multicarrier.solve.shifting import shift_by_genetic_algorithm, shift_by_milp
 from multicarrier.studies import datasets
-from multicarrier.studies.demand_response.cases import ANTICIPATIONS, NO_STORE, Study, cost, saving, store_size
+from multicarrier.studies.demand_response.cases import Study
 from multicarrier.studies.demand_response.district import load_district
 from multicarrier.studies.demand_response.layout import synthetic_district
 
@@ -57,26 +52,3 @@ def measure() -> list[Row]:
         Row("MILP's simulated cost less the genetic algorithm's", milp.cost - genetic.cost, "EUR/year", at_most=0),
         Row("The model file, with its shifts, through mc.solve", whole, "s"),
     ]
-
-
-def at_paper_budget(seeds: Sequence[int] = (0, 1, 2), generations: int = 256, case: int = 3) -> pd.DataFrame:
-    """Return the MILP's answer and the genetic algorithm's for each seed. A seed takes about three minutes."""
-    study = Study(DATA, load_district(DATA))
-    first, rows = cost(mc.solve(study.system.replace(NO_STORE))), {}
-    for seed in (None, *seeds):
-        start, lower = time.process_time(), study.lower_level(ANTICIPATIONS[case])
-        plan = (
-            shift_by_milp(lower) if seed is None else shift_by_genetic_algorithm(lower, generations, POPULATION, seed)
-        )
-        rows["MILP" if seed is None else f"Genetic algorithm, seed {seed}"] = {
-            "cost (EUR/year)": cost(plan.result),
-            "saving (%)": saving(first, cost(plan.result)),
-            "store (kWh)": store_size(plan.result),
-            **{f"{study.names[p].lower()} peak cut (%)": study.peak_cuts(plan.load)[p] for p in study.periods},
-            "CPU time (s)": time.process_time() - start,
-        }
-    return pd.DataFrame.from_dict(rows, orient="index")
-
-
-if __name__ == "__main__":
-    print(at_paper_budget().round(2).to_string())

@@ -165,12 +165,13 @@ def test_stand_ins_reach_the_model():
 def test_slsqp_without_stores_is_near_our_case_5():
     study = Study(DATA, random_series(), Settings())
     sampled = Runs(load_district(DATA, study.series.iloc[::7].reset_index(drop=True)))
-    assert study.case5_by_paper() == pytest.approx(sampled.scores(CASES[5], study.control)["cost"], rel=0.01)
+    assert study.case5_by_paper(7) == pytest.approx(sampled.scores(CASES[5], study.control)["cost"], rel=0.01)
 
 
-def test_member_gives_only_the_rows_that_its_swap_moves():
+def test_member_gives_every_row_and_moves_only_those_of_its_swap():
     weak, strong = (members.claims(DATA, orc_residual_heat=share, hours=30) for share in (0.2, 0.7))
-    assert {name[:5] for name in weak} == {"case5", "case6"}
+    assert set(weak) == set(pd.read_csv(DATA / "published/coupled_mpc.csv")["claim"])
+    assert weak["case4_cost"].reproduced == pytest.approx(strong["case4_cost"].reproduced)
     assert abs(weak["case5_cost"].reproduced - strong["case5_cost"].reproduced) > 0.5
 
 
@@ -192,13 +193,13 @@ def test_conclusions_by_hand(monkeypatch):
     designs = cost.assign_coords(configuration=["shedding", "5 MW"]).to_dataset(name="cost")
     window = xr.DataArray([1, 24, 36], {"window": [1, 24, 36]})
     windows = (1 + (window < thermal + electrical)).to_dataset(name="cost").assign_attrs(hours=720)
-    stores = pd.DataFrame({"difference [points]": [12.6, 9]})
 
     def values(hours):
-        found = tables.conclusions(study, {"designs": designs.assign_attrs(hours=hours), "windows": windows}, stores)
+        found = tables.conclusions(study, {"designs": designs.assign_attrs(hours=hours), "windows": windows})
         return {name: claim.reproduced for name, claim in found.items()}
 
     found = values(8760)
     assert found["storage_divided_by_coupling"] == 42 / 6 and found["thermal_store_does_more_uncoupled"] == 1
+    assert found["stores_differ_when_coupled"] == pytest.approx(21 - 0.4 * 21)
     assert found["window_of_a_day_suffices"] == 0  # 18 + 18 MWh need 36 h
     assert np.isnan(list(values(240).values())).all()

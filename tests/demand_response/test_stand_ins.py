@@ -98,3 +98,13 @@ def test_a_member_s_settings_reach_the_plant_and_the_district(monkeypatch):
     assert study.system.resolved.components["plant.gas"].price == 0.025
     assert bound.largest_heat_output(study.system) == pytest.approx(6900 + 0.5 * 500)
     assert study.district.day_rank == 2
+
+
+def test_a_member_with_a_seed_runs_the_paper_s_method_alone(monkeypatch, solved):
+    monkeypatch.setattr(members, "GENERATIONS", 2)
+    monkeypatch.setattr(members, "POPULATION", 4)
+    first, second = (members.claims(DATA, genetic_seed=seed) for seed in (1, 2))
+    assert {claim.method for claim in first.values()} == {"paper"} and len(first) == 4
+    savings = [found["case3_saving_by_paper"].reproduced for found in (first, second)]
+    assert savings[0] != savings[1]
+    assert min(savings) >= claims(*solved)["case2_saving"].reproduced  # the unshifted choice is a candidate

@@ -186,6 +186,12 @@ def test_sankey_totals_are_weighted_and_leave_water_out():
     assert {"Totals in MWh. Not shown: water [kg/h].", "homes\n1"} <= set(texts(plot.sankey(solved, unit="MW")))
 
 
+def test_a_sankey_of_large_totals_takes_a_larger_unit():
+    solved = mc.solve(district(weights=[1000]))
+    assert {"Totals in MWh. Not shown: water [kg/h].", "homes\n200"} <= set(texts(plot.sankey(solved)))
+    assert "homes\n200,000" in texts(plot.sankey(solved, unit="kW"))
+
+
 def test_a_sankey_draws_a_loop_to_scale_across_units():
     solved = mc.solve(loop(), tie_break=True)
     figure = plot.sankey(solved)

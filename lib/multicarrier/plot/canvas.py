@@ -25,6 +25,9 @@ FONT = 7.0  # points
 LINE = 1.25 * FONT / 72  # the height of a line of text, in inches
 PREFIXES = ("", "k", "M", "G", "T")
 LARGEST_SHEET = 30.0  # inches
+ABBREVIATIONS = {word: word.upper() for word in ("caes", "chp", "cop", "dhw", "ev", "orc", "pv", "pvt")} | {
+    "co2": "CO₂"
+}
 
 Arguments = ParamSpec("Arguments")
 
@@ -79,8 +82,9 @@ def chosen(wanted: str | Iterable[str] | None, known: list[str], noun: str) -> l
 
 
 def shown(name: str, width: int | None = None) -> str:
-    """Write `plant.heat_pump` as `plant: heat pump`, in lines of about `width` characters."""
+    """Write `plant.heat_pump` as `plant: heat pump` and `chp` as `CHP`, in lines of about `width` characters."""
     text = re.sub(r"(?<=[^\W_])_(?=[^\W_])", " ", name).replace(".", ": ")
+    text = re.sub(r"\w+", lambda word: ABBREVIATIONS.get(word[0], word[0]), text)
     return textwrap.fill(text, width, break_long_words=False) if width else text
 
 

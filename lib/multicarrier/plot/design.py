@@ -19,13 +19,14 @@ from multicarrier.plot.canvas import (
     shown,
     themed,
 )
+from multicarrier.plot.component_colours import component_colours
 
 ROW = 0.24  # inches
 
 
 @themed
 def sizes(result: xr.Dataset, ax: Axes | None = None) -> Figure:
-    """Draw each optimised size as a bar in its carrier's colour, with one panel for each unit."""
+    """Draw each optimised size as a bar in its component's colour, with one panel for each unit."""
     labels = chosen(None, labels_of(result, "sized"), "optimised size")
     units = result["sized_unit"].values.astype(str)
     groups = {unit: np.flatnonzero(units == unit) for unit in dict.fromkeys(units)}
@@ -34,12 +35,13 @@ def sizes(result: xr.Dataset, ax: Axes | None = None) -> Figure:
     rows = [len(members) for members in groups.values()]
     size = (theme.PAGE_WIDTH, 0.55 * len(rows) + ROW * sum(rows))
     panels = [ax] if ax else plt.subplots(len(rows), squeeze=False, figsize=size, height_ratios=rows)[1][:, 0]
-    carriers = result["sized_carrier"].values if "sized_carrier" in result.coords else None
+    colours = component_colours(result)
+    colours |= {label.partition(".")[2]: colour for label, colour in colours.items()}  # a network's size names no hub
     for panel, (unit, members) in zip(panels, groups.items(), strict=True):
         values = result["capacity"].values[members]
         factor, unit = fitting_unit(values.max(), unit)
-        colours = theme.GREY if carriers is None else [theme.carrier_colour(str(name)) for name in carriers[members]]
-        bars = panel.barh(np.arange(len(members)), values * factor, 0.65, color=colours)
+        own = [colours.get(".".join(labels[member].split(".")[:2]), theme.GREY) for member in members]
+        bars = panel.barh(np.arange(len(members)), values * factor, 0.65, color=own)
         panel.bar_label(bars, [amount(value * factor) if value else "not built" for value in values], padding=3)
         _name_rows(panel, [labels[member] for member in members], f"Size [{unit}]")
         panel.set_xlim(0, 1.12 * (values.max() * factor or 1))

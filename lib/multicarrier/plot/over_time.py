@@ -28,9 +28,8 @@ from multicarrier.plot.canvas import (
     shown,
     themed,
 )
+from multicarrier.plot.component_colours import SPARE, component_colours
 
-COLOURS = (*theme.PALETTE[:6], theme.WINE, theme.TEAL, theme.SAND, theme.INDIGO, theme.OLIVE, theme.YELLOW)
-LOAD_COLOURS = ("#B0B0B0", "#808080", "#D4D4D4", "#555555")
 DASHES = ("-", "--", ":", "-.")
 STACKING = ("load", "import", "converter", "network", "storage", "tank", "export")  # outwards from zero
 LEGEND_ROWS = 12
@@ -69,9 +68,9 @@ def ports_of(result: xr.Dataset, label: str) -> tuple[list[tuple[str, str, np.nd
     chosen([label], list(dict.fromkeys(balances.tolist())), "balance")
     ports = result.isel(port=np.flatnonzero(balances == label))
     flows, kinds = ports["flow"].transpose("port", "time").values, ports["kind"].values.tolist()
-    colours, greys = cycle(COLOURS), cycle(LOAD_COLOURS)
+    colours, names = component_colours(result), ports["component"].values.tolist()
     return [
-        (str(ports["component"].values[port]), next(greys if kinds[port] == "load" else colours), flows[port])
+        (names[port], colours[f"{label.partition('.')[0]}.{names[port]}"], flows[port])
         for port in sorted(
             range(len(flows)), key=lambda port: STACKING.index(kinds[port]) if kinds[port] in STACKING else 3
         )
@@ -93,12 +92,15 @@ def usual_range(values: np.ndarray) -> tuple[float, float]:
 def levels(result: xr.Dataset, stores: str | Iterable[str] | None = None, ax: Axes | None = None) -> Figure:
     """Plot the level of each store ("hub.store") at the end of each step, with one panel for each unit."""
     result = over_time(result)
+    colours = component_colours(result)
     for panel, unit, labels in _panels(result, "storage", chosen(stores, labels_of(result, "storage"), "store"), ax):
         ends, entries = time_edges(result, panel)[1:], {}
         factor, unit = fitting_unit(float(result["level"].sel(storage=labels).max()), unit)
         for label in labels:
             values = result["level"].sel(storage=label).values * factor
-            (entries[label],) = panel.plot(ends, values, marker="o" if len(ends) == 1 else "", clip_on=False, gid=label)
+            (entries[label],) = panel.plot(
+                ends, values, color=colours.get(label), marker="o" if len(ends) == 1 else "", clip_on=False, gid=label
+            )
         panel.set_ylabel(f"Level [{unit}]")
         panel.update_datalim([(ends[0], 0)])
         panel.set_ylim(bottom=0, auto=None)
@@ -140,9 +142,7 @@ def prices(result: xr.Dataset, balances: str | Iterable[str] | None = None, ax: 
 def distinct_colours(carriers: Iterable[str]) -> dict[str, str]:
     """Give each carrier its usual colour, or another if an earlier carrier has taken that."""
     usual = {carrier: theme.carrier_colour(carrier) for carrier in carriers}
-    spare = cycle(
-        [colour for colour in (theme.PURPLE, theme.GREY, *COLOURS) if colour not in usual.values()] or COLOURS
-    )
+    spare = cycle([colour for colour in (theme.PURPLE, theme.GREY, *SPARE) if colour not in usual.values()] or SPARE)
     colours: dict[str, str] = {}
     for carrier, colour in usual.items():
         colours[carrier] = next(spare) if colour in colours.values() else colour
@@ -188,7 +188,6 @@ def _panels(
     size = (theme.PAGE_WIDTH, 0.6 + sum(heights))
     panels = plt.subplots(len(by_unit), sharex=True, squeeze=False, figsize=size, height_ratios=heights)[1][:, 0]
     for panel, (unit, members) in zip(panels, by_unit.items(), strict=True):
-        panel.set_prop_cycle(plt.cycler(linestyle=DASHES) * plt.cycler(color=COLOURS))
         yield panel, unit, members
         panel.label_outer()
 

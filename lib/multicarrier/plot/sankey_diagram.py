@@ -13,7 +13,7 @@ from matplotlib.patheffects import withStroke
 from scipy.interpolate import PchipInterpolator
 
 from multicarrier.errors import InputError
-from multicarrier.plot.canvas import LINE, Sheet, amount, figure_of, shown, text_width, themed
+from multicarrier.plot.canvas import LINE, Sheet, amount, figure_of, fitting_unit, shown, text_width, themed
 from multicarrier.plot.over_time import distinct_colours
 from multicarrier.plot.sankey_layout import Link, Node, lay_out
 from multicarrier.plot.sankey_links import sankey_links
@@ -44,6 +44,9 @@ def sankey(
     table = sankey_links(result, hub, unit)
     if table.empty:
         raise InputError("Nothing flows, so there is no Sankey diagram to draw.")
+    if unit is None:
+        factor, table.attrs["unit"] = fitting_unit(table["value"].max(), table.attrs["unit"])
+        table["value"] *= factor
     ends = pd.concat([table["source"], table["target"]])
     kinds = dict(zip(ends, [*table["kind"], *table["kind"]], strict=True))
     inflow, outflow = (table.groupby(end)["value"].sum() for end in ("target", "source"))

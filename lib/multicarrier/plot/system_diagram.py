@@ -1,5 +1,6 @@
 """Draw a system: in each hub a bar for each carrier, converters above the bars and all else below them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
@@ -90,16 +91,20 @@ class Hub:
 
 @themed
 def diagram(
-    system: System, result: xr.Dataset | None = None, step: int | None = None, ax: Axes | None = None
+    system: System,
+    result: xr.Dataset | None = None,
+    step: int | None = None,
+    ax: Axes | None = None,
+    names: Mapping[str, str] | None = None,
 ) -> Figure:
     """Draw a system's hubs, components and networks.
 
     With a result, each flow is written on its line, in its carrier's unit: that at position `step`, or else the
-    weighted mean. What is idle turns grey.
+    weighted mean. What is idle turns grey. `names` gives components other names, such as `{"plant.hp": "heat pump"}`.
     """
     if not isinstance(system, System):
         raise InputError(f"diagram takes a System first, not {type(system).__name__}.")
-    hubs = [_hub(system, name) for name in system.hubs]
+    hubs = [_hub(system, name, names or {}) for name in system.hubs]
     ports = [port for hub in hubs for box in hub.upper + hub.lower for port in box.ports]
     ports += [port for hub in hubs for port in hub.links.values()]
     if result is not None:
@@ -108,28 +113,28 @@ def diagram(
         raise InputError("A step needs a result to take its flows from. Give one, or leave out step.")
 
     used = {port.carrier for port in ports}
-    names = {carrier: f"{shown(carrier)} [{unit}]" for carrier, unit in system.carriers.items() if carrier in used}
-    left = 2 * MARGIN + GAP + max(map(text_width, [*names.values(), *(shown(hub.name) + "   " for hub in hubs)]))
+    captions = {carrier: f"{shown(carrier)} [{unit}]" for carrier, unit in system.carriers.items() if carrier in used}
+    left = 2 * MARGIN + GAP + max(map(text_width, [*captions.values(), *(shown(hub.name) + "   " for hub in hubs)]))
     right = left + max(_row_width(row) for hub in hubs for row in (hub.upper, hub.lower)) + 2 * GAP
     lead = 0.2 if result is None else 0.34  # between a box and the nearest bar
     top = MARGIN
     for hub in hubs:
-        _place(hub, list(names), left, right, top, lead)
+        _place(hub, list(captions), left, right, top, lead)
         top = hub.bottom + GAP
     first = right + MARGIN + 0.25 + max((text_width(p.text) for hub in hubs for p in hub.links.values()), default=0)
     networks = {name: first + NETWORK_SPACING * position for position, name in enumerate(system.networks)}
 
     sheet = Sheet(max([right + MARGIN, *(x + 0.12 for x in networks.values())]) + MARGIN, top, ax)
-    colours = distinct_colours(names)
+    colours = distinct_colours(captions)
     for hub in hubs:
-        _draw_hub(sheet, hub, names, colours, left, right, lead)
+        _draw_hub(sheet, hub, captions, colours, left, right, lead)
     for name, x in networks.items():
         _draw_network(sheet, name, [hub for hub in hubs if name in hub.links], colours, right, x)
     return figure_of(sheet.ax)
 
 
-def _hub(system: System, name: str) -> Hub:
-    boxes = [_box(f"{name}.{component}", part) for component, part in system.hubs[name].items()]
+def _hub(system: System, name: str, names: Mapping[str, str]) -> Hub:
+    boxes = [_box(f"{name}.{component}", part, names) for component, part in system.hubs[name].items()]
     lower = [box for kind in LOWER_ROW for box in boxes if box.kind == kind]
     links = {
         label: Port(f"{name}.{label}.{network.carrier}", network.carrier, 0)
@@ -139,8 +144,8 @@ def _hub(system: System, name: str) -> Hub:
     return Hub(name, [box for box in boxes if box.kind == "converter"], lower, links)
 
 
-def _box(label: str, part: Component) -> Box:
-    text = shown(label.partition(".")[2], 11)
+def _box(label: str, part: Component, names: Mapping[str, str]) -> Box:
+    text = shown(names.get(label, label.partition(".")[2]), 11)
     if isinstance(part, Converter):
         signs = dict.fromkeys(part.sides[0], -1) | dict.fromkeys(part.sides[1], 1)
     else:

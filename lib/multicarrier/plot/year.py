@@ -13,6 +13,7 @@ from multicarrier.errors import InputError
 from multicarrier.model.units import times_hours
 from multicarrier.plot import theme
 from multicarrier.plot.canvas import NOISE, chosen, figure_of, fitting_unit, labels_of, over_time, shown, themed
+from multicarrier.plot.component_colours import component_colours
 from multicarrier.plot.over_time import finish, ports_of, usual_range
 
 LABELLED_BY = {"flow": "port", "level": "storage", "price": "balance", "on": "switched"}
@@ -59,7 +60,7 @@ def monthly(result: xr.Dataset, label: str, ax: Axes | None = None) -> Figure:
 
 @themed
 def duration(result: xr.Dataset, label: str, ax: Axes | None = None) -> Figure:
-    """Sort each flow of the balance `label` ("hub.carrier") by size: supplies as lines, and uses dashed."""
+    """Sort each flow of the balance `label` ("hub.carrier") by size, with supplies above zero and uses below."""
     result = over_time(result)
     ports, unit = ports_of(result, label)
     hours = np.broadcast_to(result["weight"].values, result.sizes["time"]) * result.attrs["step_hours"]
@@ -67,13 +68,14 @@ def duration(result: xr.Dataset, label: str, ax: Axes | None = None) -> Figure:
     factor, unit = fitting_unit(largest, unit)
     ax, entries = ax or plt.subplots(figsize=(theme.PAGE_WIDTH, 2.8))[1], dict[str, Artist]()
     for name, colour, flow in ports:
-        for sign, dashes in ((-1, "--"), (1, "-")):
+        for sign in (1, -1):
             if (part := np.maximum(sign * flow, 0)).max() > NOISE * largest:
                 order = np.argsort(-part, kind="stable")[: np.count_nonzero(part > NOISE * largest)]
-                edges, values = np.r_[0, np.cumsum(hours[order])], np.r_[part[order], 0] * factor
-                (entries[name],) = ax.step(edges, values, where="post", color=colour, ls=dashes, gid=name)
-    ax.set(title=f"{shown(label)} (uses dashed)", xlabel="Time at or above [h]", ylabel=f"Flow [{unit}]")
-    ax.set(xlim=(0, hours.sum()), ylim=(0, None))
+                edges, values = np.r_[0, np.cumsum(hours[order])], np.r_[part[order], 0] * sign * factor
+                (entries[name],) = ax.step(edges, values, where="post", color=colour, gid=name)
+    ax.axhline(0, color="black", lw=0.6)
+    ax.set(title=shown(label), xlabel="Time at this size or more [h]", xlim=(0, hours.sum()))
+    ax.set_ylabel(f"Use (−) and supply (+) [{unit}]")
     finish(ax, entries)
     return figure_of(ax)
 
@@ -100,7 +102,11 @@ def heat_map(result: xr.Dataset, label: str, variable: str | None = None, ax: Ax
     lead = 0 if times is None else round((times[0] - times[0].normalize()) / pd.Timedelta(hours=hours))
     grid = np.r_[np.full(lead, np.nan), values * factor, np.full(-(lead + len(values)) % length, np.nan)]
     low, high = usual_range(grid) if kind == "price" else (np.nanmin(grid), np.nanmax(grid))
-    colour = theme.carrier_colour(label.rpartition(".")[2]) if kind in ("flow", "price") else theme.INDIGO
+    colour = (
+        theme.carrier_colour(label.rpartition(".")[2])
+        if kind in ("flow", "price")
+        else component_colours(result).get(label, theme.GREY)
+    )
     is_signed = low < -1e-6 * abs(high)
     colours = LinearSegmentedColormap.from_list("", [*["#333333"] * bool(is_signed), "white", colour])
     norm = CenteredNorm(0, max(-low, high)) if is_signed else Normalize(0, high or 1)

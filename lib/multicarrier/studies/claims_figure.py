@@ -1,5 +1,7 @@
 """One figure that sets every published value of a study against ours."""
 
+import re
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from multicarrier.plot.canvas import shown
 from multicarrier.plot.theme import use_theme
 
 REACH = 4  # tolerances to either side; what lies beyond is drawn at the edge
@@ -34,7 +37,7 @@ def claims_figure(card: pd.DataFrame, runs: pd.DataFrame) -> Figure:
         axes.plot(own, height, marker, color=colour, markerfacecolor=face, markersize=4.5, clip_on=False)
         held = f", {round(row.holds * row.members)} of {row.members} hold" if row.members else ""
         texts.append(f"{_number(row.published)} / {_number(row.reproduced)} {_unit(row.unit)}".strip() + held)
-    axes.set_yticks(range(len(card)), card["claim"].str.replace("_", " "), fontsize=7)
+    axes.set_yticks(range(len(card)), [_in_words(claim) for claim in card["claim"]], fontsize=7)
     axes.set(xlim=(-REACH - 0.15, REACH + 0.15), ylim=(len(card) - 0.4, -0.6))
     axes.set_xticks([-REACH, -2, -1, 0, 1, 2, REACH], [f"≤ −{REACH}", "−2", "−1", "0", "1", "2", f"≥ {REACH}"])
     axes.set_xlabel("Ours less the published value (tolerances)")
@@ -51,6 +54,12 @@ def claims_figure(card: pd.DataFrame, runs: pd.DataFrame) -> Figure:
     labels = [*BASES.values(), "differs", "other stand-ins", "tolerance"]
     figure.legend([*handles, Patch(color=BAND)], labels, loc="outside upper center", ncols=6, fontsize=7)
     return figure
+
+
+def _in_words(claim: str) -> str:
+    """Write `case3_saving_by_paper` as `case 3 saving (paper's method)`."""
+    text = re.sub(r"(?<=[a-z])(?=\d)|(?<=\d)(?=[a-z])", " ", shown(claim))
+    return text.replace("by paper", "(paper's method)")
 
 
 def _number(value: float) -> str:

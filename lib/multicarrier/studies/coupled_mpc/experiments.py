@@ -1,7 +1,7 @@
 """The study's long computations. Each is a sweep, so the workflow can split it into jobs."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from pathlib import Path
@@ -28,7 +28,6 @@ LAGS = {"forecast: the present holds": 1, "forecast: yesterday repeats": 24}
 SAMPLE_HOURS = 240  # Figs. 4 and 5
 BASE_SETTING, BOUND = "base setting", "lower bound"
 PLAN_GAP = 1e-3  # proven for each window; a year's cost then moves by about a tenth of that
-SLSQP_STRIDE = 7  # hours; prime to the day and to the kiln's cycle
 
 
 @dataclass(frozen=True)
@@ -86,17 +85,20 @@ class Settings:
 class Study:
     """The study on one series. `results` gives each experiment, from the workflow's files or computed on the spot."""
 
-    def __init__(self, data: str | Path, series: pd.DataFrame, settings: Settings) -> None:
+    def __init__(
+        self, data: str | Path, series: pd.DataFrame, settings: Settings, changes: Mapping[str, Any] | None = None
+    ) -> None:
         if settings.kiln is not None:
             series = inputs.with_shape(series, "waste_heat", inputs.kiln(len(series), *settings.kiln))
         if settings.wind_year is not None:
             series = inputs.with_shape(series, "wind_power", inputs.wind_year(Path(data), int(settings.wind_year)))
         self.data, self.series, self.settings = Path(data), series.iloc[: settings.hours], settings
         self.control = Control(Weights(*settings.weights), settings.window, None, settings.orc_steepness, PLAN_GAP)
+        self.changes = changes or {}  # to the model file
         self._runs: dict[int, Runs] = {}
 
     def district(self, series: pd.DataFrame) -> mc.System:
-        district, hours = load_district(self.data, series), self.settings.storage_hours
+        district, hours = load_district(self.data, series).replace(self.changes), self.settings.storage_hours
         return district if hours is None else with_storage_hours(district, hours)
 
     def runs(self, hours: int | None = None) -> Runs:
@@ -114,12 +116,12 @@ class Study:
         result = operate(self.system(design, SAMPLE_HOURS + self.control.window), self.control)
         return result.isel(time=slice(SAMPLE_HOURS))
 
-    def case5_by_paper(self) -> float:
-        """Return SLSQP's cost of case 5 in % of case 1's, on every seventh hour of the sweeps."""
+    def case5_by_paper(self, stride: int = 1) -> float:
+        """Return SLSQP's cost of case 5 in % of case 1's, on every `stride`-th hour of the sweeps."""
         system = self.system(replace(CASES[5], thermal=1, electrical=1), self.settings.sweep_hours)
         model = PaperModel(system, self.control.weights, self.control.steepness)
-        untouched = self.control.weights.deviation * float((model.mismatch[:, ::SLSQP_STRIDE] ** 2).sum())
-        return 100 * model.without_stores(range(0, model.mismatch.shape[1], SLSQP_STRIDE)) / untouched
+        untouched = self.control.weights.deviation * float((model.mismatch[:, ::stride] ** 2).sum())
+        return 100 * model.without_stores(range(0, model.mismatch.shape[1], stride)) / untouched
 
     def run(self, experiment: str, part: tuple[int, int] = (0, 1)) -> xr.Dataset:
         """Compute one experiment, or one part of it."""

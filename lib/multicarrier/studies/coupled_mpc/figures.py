@@ -14,6 +14,8 @@ from matplotlib.ticker import MaxNLocator
 
 import multicarrier as mc
 from multicarrier.plot import theme
+from multicarrier.plot.canvas import shown
+from multicarrier.plot.component_colours import OUTLET, component_colours, shade
 from multicarrier.studies.coupled_mpc.design import SHEDDING, SHORTFALL, STORES, SURPLUS
 from multicarrier.studies.coupled_mpc.experiments import BASE_SETTING, BOUND, COUPLED, UNCOUPLED
 from multicarrier.studies.coupled_mpc.inputs import HOURS
@@ -24,7 +26,6 @@ SERIES = {
     "waste_heat": ("Kiln's waste heat", "heat"),
     "heat_load": ("Heat load", "heat"),
 }
-PLAIN_NAMES = {"orc": "Rankine_cycle"}
 CONFIGURATIONS = {
     "no shedding": "Uncoupled, no shedding",
     "shedding": "Uncoupled, with shedding",
@@ -37,8 +38,7 @@ LEGEND_ABOVE: dict[str, Any] = {"loc": "outside upper center", "ncols": 7, "hand
 
 def district(system: mc.System) -> Figure:
     """Fig. 2."""
-    parts = {PLAIN_NAMES.get(name, name): part for name, part in system.hubs["site"].items()}
-    return mc.plot.diagram(system.replace({"hubs.site": parts}))
+    return mc.plot.diagram(system, names={"site.orc": "Rankine cycle"})
 
 
 def input_series(series: pd.DataFrame, synthetic_kiln: bool) -> Figure:
@@ -56,20 +56,21 @@ def input_series(series: pd.DataFrame, synthetic_kiln: bool) -> Figure:
 def management(result: xr.Dataset) -> Figure:
     """Figs. 4 and 5: for each network the deviation before and after, what acts on it, and its store's level."""
     figure, axes = plt.subplots(3, 2, sharex=True, figsize=(theme.PAGE_WIDTH, 5.4), height_ratios=[3, 3, 2])
-    hours = np.arange(result.sizes["time"] + 1)
+    hours, colours = np.arange(result.sizes["time"] + 1), component_colours(result)
+    colours |= {f"site.{name}": OUTLET for name in SHEDDING.values()} | {"site.spill": shade(theme.PURPLE)}
     for (top, middle, bottom), carrier in zip(axes.T, STORES, strict=True):
         ports = result["flow"].isel(port=result["carrier"] == carrier)
         flows = pd.DataFrame(ports.to_numpy(), columns=ports["component"].to_numpy())
         flows.loc[len(flows)] = flows.iloc[-1]  # the last step's right-hand edge
         acting = {
-            "Store": (STORES[carrier], theme.GREEN),
-            "Spill": ("spill", theme.WINE),
-            "Heater": ("heater", theme.ORANGE),
-            "Rankine cycle": ("orc", theme.PURPLE),
-            "Shedding": (SHEDDING[carrier], theme.SKY),
+            STORES[carrier]: shown(STORES[carrier]).capitalize(),
+            "spill": "Spill",
+            "heater": "Heater",
+            "orc": "Rankine cycle",
+            SHEDDING[carrier]: "Shedding",
         }
         after = -flows[SHORTFALL[carrier]] - flows[SURPLUS[carrier]]
-        before = after - flows.filter([name for name, _ in acting.values()]).sum(axis=1)
+        before = after - flows.filter(list(acting)).sum(axis=1)
         top.fill_between(hours, before, step="post", color="#C8C8C8", lw=0, label="Unmanaged")
         top.step(hours, after, where="post", color="black", lw=0.9, label="Managed")
         level = result["level"].sel(storage=f"site.{STORES[carrier]}").to_numpy()
@@ -78,13 +79,14 @@ def management(result: xr.Dataset) -> Figure:
             given[-1] = given[-2]
             flows["spill"], flows[STORES[carrier]] = flows[STORES[carrier]] - given, given
         stacks = np.zeros((2, len(hours)))
-        for label, (name, colour) in acting.items():
+        for name, label in acting.items():
             if name in flows:
+                colour = colours[f"site.{name}"]
                 reached = stacks + [flows[name].clip(lower=0), flows[name].clip(upper=0)]
                 middle.fill_between(hours, stacks[0], reached[0], step="post", color=colour, lw=0, label=label)
                 middle.fill_between(hours, stacks[1], reached[1], step="post", color=colour, lw=0)
                 stacks = reached
-        bottom.fill_between(hours[1:], level, color=theme.GREEN, lw=0)
+        bottom.fill_between(hours[1:], level, color=colours[f"site.{STORES[carrier]}"], lw=0)
         for ax in (top, middle):
             ax.axhline(0, color=theme.GREY, lw=0.5)
         top.set_title(carrier.capitalize())
@@ -92,9 +94,8 @@ def management(result: xr.Dataset) -> Figure:
     for ax, label in zip(axes[:, 0], ("Surplus [MW]", "Into the network [MW]", "Stored [MWh]"), strict=True):
         ax.set_ylabel(label)
     figure.align_ylabels()
-    figure.legend(
-        handles=[handle for ax in axes[:2, 1] for handle in ax.get_legend_handles_labels()[0]], **LEGEND_ABOVE
-    )
+    entries = {handle.get_label(): handle for ax in axes.T.flat for handle in ax.get_legend_handles_labels()[0]}
+    figure.legend(handles=list(entries.values()), **LEGEND_ABOVE | {"ncols": 4})
     return figure
 
 

@@ -41,12 +41,19 @@ class PaperModel:
         spilt[1:] -= spilt[:-1].copy()
         return levels, spilt
 
-    def cost(self, commands: np.ndarray, start: np.ndarray, now: int = 0) -> float:
+    def deviations(self, commands: np.ndarray, now: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """Return the surplus of power and of heat that is left."""
         battery, store, heater, orc, shed_power, shed_heat = commands
         power, heat = self.mismatch[:, now : now + len(battery)]
         made, taken = self.orc.flows(orc)
-        power = power - battery - heater + made - shed_power
-        heat = heat - store - taken + self.heater_efficiency * heater - shed_heat
+        return (
+            power - battery - heater + made - shed_power,
+            heat - store - taken + self.heater_efficiency * heater - shed_heat,
+        )
+
+    def cost(self, commands: np.ndarray, start: np.ndarray, now: int = 0) -> float:
+        heater, orc, shed_power, shed_heat = commands[2:]
+        power, heat = self.deviations(commands, now)
         spill = self.levels(commands, start)[1]
         losses = spill @ spill + (1 - self.heater_efficiency) ** 2 * (heater @ heater) + self.orc.loss**2 * (orc @ orc)
         terms = (

@@ -1,7 +1,8 @@
 """The study's tables, and its claims."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,7 @@ IMPLIED = {
     for case in (7, 8)
     for score in SCORES
 }
-BY_PAPER = f"SLSQP on every seventh hour of the year, since hours without stores are independent. {ORC}"
+BY_PAPER = f"SLSQP on each hour of the year alone, since hours without stores are independent. {ORC}"
 DIVIDED = (
     "The storage of case 4 over the least on the grid that costs no more with 5 MW of coupling. Steps of 3 MWh allow "
     "14 or 7 but nothing between, and the paper does not name its design. The cause is unknown."
@@ -148,7 +149,7 @@ def stores_compared(study: Study, designs: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("thermal store")
 
 
-def conclusions(study: Study, results: Mapping[str, xr.Dataset], stores: pd.DataFrame) -> dict[str, Claim]:
+def conclusions(study: Study, results: Mapping[str, xr.Dataset]) -> dict[str, Claim]:
     """Return the paper's statements beyond Table I as claims. They need its year, its grid and its windows."""
     settings, cost, needed = study.settings, results["designs"]["cost"], needed_window(results["windows"])
     is_paper = (
@@ -158,18 +159,34 @@ def conclusions(study: Study, results: Mapping[str, xr.Dataset], stores: pd.Data
         and results["windows"].attrs["hours"] == Settings.window_hours
         and max(settings.windows) > DAY
     )
-    apart, coupled = (cost.sel(configuration=name).transpose("thermal", "electrical") for name in ("shedding", "5 MW"))
-    stored = coupled["thermal"] + coupled["electrical"]
-    least = float(stored.where(coupled <= apart[-1, -1]).min())
-    equal_stores = np.diag(needed)
-    found = {
-        "case5_cost_by_paper": Claim(study.case5_by_paper() if is_paper else np.nan, "calibrated", BY_PAPER, "paper"),
+
+    def swept(design: Design) -> float:
+        name = "5 MW" if design.conversion else "shedding"
+        return cost.sel(configuration=name, thermal=design.thermal, electrical=design.electrical).item()
+
+    found = statements(swept, settings.capacities, needed, study.case5_by_paper() if is_paper else np.nan)
+    return found if is_paper else _without_values(found)
+
+
+def statements(
+    cost: Callable[[Design], float], sizes: Sequence[float], needed: pd.DataFrame, case5_by_paper: float
+) -> dict[str, Claim]:
+    """Test the paper's statements on a grid of `sizes`. The two stores are compared at the sizes that `needed` has."""
+    largest, equal_stores = sizes[-1], np.diag(needed)
+    apart = cost(Design(largest, largest))
+    by_total = sorted(product(reversed(sizes), sizes), key=sum)
+    least = next((sum(pair) for pair in by_total if cost(Design(*pair, conversion=5)) <= apart), np.nan)
+    return {
+        "case5_cost_by_paper": Claim(case5_by_paper, "calibrated", BY_PAPER, "paper"),
         "window_of_a_day_suffices": Claim(float(needed.to_numpy().max() <= DAY)),
         "larger_stores_need_longer_windows": Claim(
             float((np.diff(equal_stores) >= 0).all() and equal_stores[-1] > equal_stores[1])
         ),
-        "thermal_store_does_more_uncoupled": Claim(float((apart[1:, 0].values < apart[0, 1:].values).all())),
-        "storage_divided_by_coupling": Claim(float(stored[-1, -1]) / least if least else np.inf, note=DIVIDED),
-        "stores_differ_when_coupled": Claim(float(stores["difference [points]"].iloc[0]), note=STORES_DIFFER),
+        "thermal_store_does_more_uncoupled": Claim(
+            float(all(cost(Design(size, 0)) < cost(Design(0, size)) for size in needed.index if size))
+        ),
+        "storage_divided_by_coupling": Claim(2 * largest / least if least else np.inf, note=DIVIDED),
+        "stores_differ_when_coupled": Claim(
+            cost(Design(0, largest, 5)) - cost(Design(largest, 0, 5)), note=STORES_DIFFER
+        ),
     }
-    return found if is_paper else _without_values(found)

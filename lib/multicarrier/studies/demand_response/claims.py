@@ -72,11 +72,16 @@ def claims(study: Study, cases: Cases, genetic: Plan | None = None) -> dict[str,
     }
     for case, plan in cases.plans.items():
         found |= _shifted(study, case, plan, costs[1], stores[case])
-    if genetic is not None:
-        budget = f"Genetic algorithm, {len(genetic.history)} generations (256 in the paper), one seed."
-        for name, claim in _shifted(study, 3, genetic, costs[1], store_size(genetic.result)).items():
-            found[f"{name}_by_paper"] = Claim(claim.reproduced, note=f"{budget} {claim.note}", method="paper")
-    return found
+    return found if genetic is None else found | by_paper(study, genetic, costs[1])
+
+
+def by_paper(study: Study, genetic: Plan, first_cost: float) -> dict[str, Claim]:
+    """Return case 3's rows for the genetic algorithm's plan."""
+    budget = f"Genetic algorithm, {len(genetic.history)} generations (256 in the paper). Its members are other seeds."
+    return {
+        f"{name}_by_paper": Claim(claim.reproduced, note=f"{budget} {claim.note}", method="paper")
+        for name, claim in _shifted(study, 3, genetic, first_cost, store_size(genetic.result)).items()
+    }
 
 
 def _shifted(study: Study, case: int, plan: Plan, first_cost: float, store: float) -> dict[str, Claim]:

@@ -26,19 +26,14 @@ from multicarrier.studies.demand_response.district import STEPS, Array, District
 
 WIDTH = theme.PAGE_WIDTH
 SHIFT_COLOURS = {0: "black", 30: theme.VERMILION, 60: theme.BLUE}
-# Each component has one colour and one name in all panels. Those that share a name share a legend entry.
-COMPONENTS = {
-    "CHP": ("CHP", theme.ORANGE),
-    "boiler": ("Boiler", theme.VERMILION),
-    "heat_pump": ("Heat pump, heating", theme.GREEN),
-    "heat_pump_cooling": ("Heat pump, cooling", theme.SKY),
-    "absorption_chiller": ("Absorption chiller", theme.INDIGO),
-    "PV": ("PV", theme.YELLOW),
-    "store": ("Store", theme.PURPLE),
-    **dict.fromkeys(("transformer_in", "transformer_out"), ("Grid", theme.BLUE)),
-    **dict.fromkeys(("heating_load", "cooling_load", "electricity_load"), ("Load", "#B8B8B8")),
-    **dict.fromkeys(("surplus_heat", "surplus_electricity"), ("Dissipated", "#555555")),
-    **dict.fromkeys(("unmet_heat", "unmet_cooling"), ("Unmet", theme.WINE)),
+# Components that share a name share a legend entry.
+NAMES = {
+    "heat_pump": "heat pump, heating",
+    "heat_pump_cooling": "heat pump, cooling",
+    "transformer_in": "from the grid",
+    "transformer_out": "to the grid",
+    **dict.fromkeys(("heating_load", "cooling_load", "electricity_load"), "load"),
+    **dict.fromkeys(("surplus_heat", "surplus_electricity"), "dissipated"),
 }
 
 
@@ -141,10 +136,7 @@ def operation(study: Study, cases: Cases, case: int, day: int) -> Figure:
     entries: dict[str, Artist] = {}
     for ax, carrier in zip(axes, carriers, strict=True):
         plot.balance(result, f"plant.{carrier}", ax=ax)
-        for area in ax.collections:
-            name, colour = COMPONENTS.get(area.get_gid(), (shown(area.get_gid()), area.get_facecolor()))
-            area.set_color(colour)
-            entries[name] = area
+        entries |= {shown(NAMES.get(area.get_gid(), area.get_gid())): area for area in ax.collections}
         if legend := ax.get_legend():
             legend.remove()
         ax.set(title=carrier.title(), xlabel="Hour of the day", ylabel="")

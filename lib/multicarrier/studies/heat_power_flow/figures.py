@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from multicarrier.physics.district import District
 from multicarrier.plot import theme
+from multicarrier.plot.component_colours import LOAD, OUTLET, component_colour
 from multicarrier.plot.network_map import network_map, tree_layout
 from multicarrier.plot.theme import BLUE, GREEN, GREY, ORANGE, PAGE_WIDTH, PURPLE, SKY, TEAL, VERMILION, WINE
 from multicarrier.solve.network_flow import FlowProblem
@@ -21,12 +22,16 @@ from multicarrier.studies.heat_power_flow.inputs import WITH, WITHOUT
 from multicarrier.studies.heat_power_flow.summary import Results, of_kind
 from multicarrier.studies.heat_power_flow.swarm import Swarmed
 
-UNITS = {"chp": ("CHP", ORANGE), "heat_pump": ("Heat pump", BLUE), "boiler": ("Boiler", WINE)}
-SCENARIO_COLOURS = {WITHOUT: GREY, WITH: VERMILION}
+UNITS = {
+    kind: (name, component_colour(kind))
+    for kind, name in {"chp": "CHP", "heat_pump": "Heat pump", "boiler": "Boiler"}.items()
+}
+TANK = component_colour("tank", "tank", "heat")
+SCENARIO_COLOURS = {WITHOUT: GREY, WITH: TANK}
 LINE_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY, WINE, theme.INDIGO, TEAL, theme.OLIVE, theme.SAND)
 MOST_NAMES = 20  # on the side of a heat map
 
-Layer = tuple[str, ArrayLike, str]
+Layer = tuple[str, ArrayLike, str | None]
 
 
 def layout(district: District, invented: bool = False) -> Figure:
@@ -101,8 +106,7 @@ def heat_balance(results: Results) -> Figure:
         layers: list[Layer] = [
             (name, of_kind(result, "unit_heat", kind), colour) for kind, (name, colour) in UNITS.items()
         ]
-        layers += [("Discharged", -stored.clip(max=0), GREEN), ("Stored", -stored.clip(min=0), theme.OLIVE)]
-        _stack(ax, result, layers)
+        _stack(ax, result, [*layers, ("Tank (charging is negative)", -stored, TANK)])
         demand = result["heat_demand"].sum("hub")
         ax.plot(_hours(result), demand, "k--", label="Demand")
         ax.plot(_hours(result), demand + result["heat_loss"].sum("pipe"), "k", label="Demand and losses")
@@ -124,7 +128,7 @@ def tank_state(result: xr.Dataset) -> Figure:
     if not result.sizes["tank"]:
         energy.text(0.5, 0.5, "The district has no tank", ha="center", transform=energy.transAxes)
         return figure
-    _stack(energy, result, [("Stored energy", result["level"][:, 0], GREEN)])
+    _stack(energy, result, [("Stored energy", result["level"][:, 0], TANK)])
     for layer, colour in zip(result["layer"].values, (VERMILION, ORANGE, BLUE), strict=True):
         temperature = result["tank_temperature"][:, 0].sel(layer=layer)
         layers.plot(_hours(result), temperature, color=colour, label=f"{layer.capitalize()} layer")
@@ -156,12 +160,11 @@ def active_power(results: Results) -> Figure:
     for ax, result in axes:
         net = result["net_import"]
         layers: list[Layer] = [
-            ("Wind", result["wind_power"].sum("hub"), TEAL),
-            ("CHP", of_kind(result, "unit_power", "chp"), ORANGE),
-            ("Imported", net.clip(min=0), GREY),
-            ("Heat pump", of_kind(result, "unit_power", "heat_pump"), BLUE),
-            ("Pumps and losses", -result["pumping"] - result["active_loss"].sum("line"), "black"),
-            ("Surplus", net.clip(max=0), PURPLE),
+            ("Wind", result["wind_power"].sum("hub"), component_colour("wind")),
+            ("Imported", net.clip(min=0), component_colour("grid")),
+            *((name, of_kind(result, "unit_power", kind), colour) for kind, (name, colour) in UNITS.items()),
+            ("Pumps and losses", -result["pumping"] - result["active_loss"].sum("line"), LOAD),
+            ("Surplus", net.clip(max=0), OUTLET),
         ]
         _stack(ax, result, layers)
         ax.plot(_hours(result), result["active_demand"].sum("hub"), "k--", label="Demand")
@@ -172,9 +175,9 @@ def reactive_power(results: Results) -> Figure:
     """Fig. 13."""
     figure, axes = _scenarios(results, "Reactive power [kvar]")
     for ax, result in axes:
-        layers: list[Layer] = [("Demand", result["reactive_demand"].sum("hub"), theme.SAND)]
+        layers: list[Layer] = [("Demand", result["reactive_demand"].sum("hub"), LOAD)]
         layers += [(name, -of_kind(result, "unit_reactive", kind), colour) for kind, (name, colour) in UNITS.items()]
-        _stack(ax, result, [*layers, ("Lines", result["reactive_loss"].sum("line"), GREY)])
+        _stack(ax, result, [*layers, ("Lines", result["reactive_loss"].sum("line"), OUTLET)])
         ax.plot(_hours(result), result["reactive_import"], "k", label="Imported")
     return _legend(figure)
 

@@ -20,20 +20,22 @@ from multicarrier.studies.hub_network import inputs
 # Each hub's panels, in the paper's order, then the electrolyser: what a converter makes, or what a store holds.
 PANELS = {
     "renewable": {
-        "fuel_cell": "Fuel cell", "desalination": "Desalination", "pvt": "PVT", "wind_turbine": "Wind turbines",
-        "water_tank": "Water tank", "hydrogen_tank": "Hydrogen tank", "caes": "Compressed-air store",
+        "fuel_cell": "Fuel cell", "desalination": "Desalting", "pvt": "Solar PVT", "wind_turbine": "Wind turbines",
+        "water_tank": "Water tank", "hydrogen_tank": "Hydrogen tank", "caes": "Air store",
         "electrolyser": "Electrolyser",
     },
     "residential": {"boiler": "Gas boiler", "heat_pump": "Heat pump", "heat_store": "Heat store", "battery": "Battery"},
     "industrial": {
-        "furnace": "Waste furnace", "high_heat_pump": "High-temperature heat pump", "chp": "CHP",
+        "furnace": "Waste furnace", "high_heat_pump": "Process heat pump", "chp": "CHP",
         "exchanger": "Heat exchanger",
     },
 }  # fmt: skip
 NAMES = {
-    "pvt": "PVT", "chp": "CHP", "desalination": "desalting", "caes": "air store", "high_heat_pump": "process heat pump",
-    "home_power": "homes' electricity", "office_power": "offices' electricity", "process_power": "process electricity",
-    "home_heat": "homes' heat", "office_heat": "offices' heat",
+    "renewable.pvt": "solar PVT", "renewable.caes": "air store", "renewable.desalination": "desalting",
+    "industrial.high_heat_pump": "process heat pump", "industrial.process_power": "process electricity",
+    "residential.home_power": "homes' electricity", "industrial.office_power": "offices' electricity",
+    "residential.home_heat": "homes' heat", "industrial.office_heat": "offices' heat",
+    "residential.home_water": "homes' water", "industrial.office_water": "offices' water",
 }  # fmt: skip
 LOADS = (
     ("Electricity, homes and offices", "kW", "electricity", ("home_electricity", "office_electricity")),
@@ -101,7 +103,9 @@ def flows(result: xr.Dataset) -> Figure:
     """The week's energy as a Sankey diagram, with each unit's hub numbered as in the paper."""
     numbers = {hub: number for number, hub in enumerate(dict.fromkeys(result["hub"].values.tolist()), 1)}
     parts = zip(result["hub"].values, result["component"].values, strict=True)
-    names = {f"{hub}.{part}": NAMES.get(part, part) + f"\N{NO-BREAK SPACE}[{numbers[hub]}]" for hub, part in parts}
+    names = {
+        f"{hub}.{part}": NAMES.get(f"{hub}.{part}", part) + f"\N{NO-BREAK SPACE}[{numbers[hub]}]" for hub, part in parts
+    }
     figure = sankey(result, unit="MW", smallest=0.003, names=names)
     caption = figure.axes[0].texts[-1]
     hubs = ", ".join(f"[{number}] {hub}" for hub, number in numbers.items())

@@ -70,13 +70,7 @@ def _mark(figure: Figure, stand_in: bool) -> None:
 
 def scheme(system: System) -> Figure:
     """Fig. 1."""
-    return _in_plain_words(diagram(system))
-
-
-def _in_plain_words(figure: Figure) -> Figure:
-    for text in (text for ax in figure.axes for text in ax.texts if text.get_text() == "chp"):
-        text.set_text("CHP")
-    return figure
+    return diagram(system)
 
 
 def efficiencies(system: System) -> Figure:
@@ -126,14 +120,13 @@ def passes(days: Days, published: Mapping[str, float] | None = None) -> Figure:
         _bars(ax, day, day.passes, color=np.where(day.settled, PURPLE, GREY))
         for step in np.flatnonzero(~day.settled):
             ax.text(day.hours[step], day.passes[step], f" {outcome[step]}", rotation=90, va="bottom", size="small")
-        for end, word in (("min", "fewest"), ("max", "most")):
+        for end, word, dashes in (("min", "fewest", ":"), ("max", "most", "--")):
             if published is not None and (count := published.get(f"{season}_iterations_{end}")) is not None:
-                ax.axhline(count, color="black", linewidth=0.8, linestyle="--")
-                box = {"facecolor": "white", "linewidth": 0, "pad": 1}
-                ax.text(0.6, count, f"Published {word}: {count:g}", va="center", size="small", bbox=box)
+                label = f"Published {word}" if ax is axes[0] else None
+                ax.axhline(count, color="black", linewidth=0.8, linestyle=dashes, label=label)
     axes[0].set_ylabel("Linear problems solved")
     axes[0].yaxis.set_major_locator(MaxNLocator(integer=True))
-    return figure
+    return figure if published is None else _legend(figure, axes[0])
 
 
 def _slowest(day: Day) -> int:
@@ -217,7 +210,7 @@ def _flows(day: Day, step: int, methods: Sequence[str]) -> Figure:
     for ax, letter, method in zip(axes, "abc", methods, strict=False):
         diagram(day.system, day.results[method], step, ax=ax)
         ax.set_title(f"({letter}) {METHOD_NAMES[method]}, {when}: {day.cost(method)[step]:.2f} EUR/h")
-    return _in_plain_words(figure)
+    return figure
 
 
 def error_maps(cells: pd.DataFrame) -> Figure:
