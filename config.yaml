@@ -31,6 +31,6 @@ demand_response:
 heat_power_flow:
   particles: 30
   seeds: 3
-  variants: [eq27, hot, hot_eq27, cheap_import, mild_night]
+  variants: [eq27, hot, hot+eq27, cheap_at_7, low_night+hot, low_night+cheap_at_7+eq27, low_night+cheap_at_7+hot]
   generations: 800
   tank_scales: [0.125, 0.25, 0.5, 0.75, 1.5, 2, 3]

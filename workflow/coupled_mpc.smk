@@ -5,6 +5,7 @@ import math
 
 MPC = PLAN.settings("coupled_mpc")
 MPC_SHARED = ["reading", "hours", "weights", "kiln", "wind_year", "storage_hours", "orc_steepness"]
+MPC_SHARED += ["orc_residual_heat", "electric_profile", "building"]
 MPC_SETTINGS = {
     "uncoupled": ["window", "capacities", "sweep_hours"],
     "coupled": ["window", "capacities", "sweep_hours"],

@@ -235,3 +235,10 @@ def test_the_command_solves_with_transient_pipes(tmp_path):
         loads[physics] = fed(xr.load_dataset(output))
     assert loads["transient"].sum() > loads["steady"].sum() + 10
     assert loads["transient"] == pytest.approx(fed(mc.solve(mc.load(tmp_path / "model.yaml"), physics="transient")))
+
+
+@pytest.mark.parametrize(("shift", "status"), [(0, "optimal"), (1, "local")])
+def test_a_search_for_shifts_claims_no_proof(shift, status):
+    result = mc.solve(district({"a": [0, 150, 20]}, plant=supplies(), shift=shift), physics="transient")
+    assert result.attrs["status"] == status
+    assert ("lower_bound" in result) == ("gap" in result) == (status == "optimal")

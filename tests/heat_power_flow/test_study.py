@@ -102,7 +102,7 @@ def test_every_row_that_differs_has_a_note_and_the_gaps_are_small(results):
     assert 0 < without < 0.013 and 0 < with_tank < 0.024
 
 
-@pytest.mark.parametrize("variant", ["eq27", "hot_eq27", "cheap_import"])
+@pytest.mark.parametrize("variant", ["eq27", "hot+eq27", "cheap_at_7", "low_night+hot"])
 def test_the_run_that_a_note_names_removes_the_difference(results, variant):
     named = PUBLISHED.loc[[claim for claim, note in summary.NOTES.items() if f"`{variant}`" in note]]
     table = causes.compare(DATA, results, [variant])

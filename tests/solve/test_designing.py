@@ -1,6 +1,7 @@
 """Fronts, typical days, a user's own constraints, and what a window must refuse."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from systems import CARRIERS, boiler, buy, need, tank
@@ -104,3 +105,36 @@ def test_a_window_hands_on_how_long_a_unit_has_run():
     result = mc.solve(mc.System(carriers=CARRIERS, hubs={"site": parts}), window=1)
     assert result["on"].values.ravel().tolist() == [1, 1, 1, 0]
     assert result["total_cost"].item() == approx(10 + 55 + 55 + 20)
+
+
+def test_a_front_of_one_point_says_so():
+    with pytest.warns(mc.ModelWarning, match="the front is one point"):
+        front = mc.front(TWO_FUELS.replace({"hubs.site.clean.capacity_price": 1}), "co2", points=2)
+    assert front["total_cost"].values == approx([10, 10])
+
+
+@pytest.mark.parametrize("part", [buy(0), tank(), boiler()], ids=["import", "storage", "converter"])
+def test_upkeep_beside_a_price_for_each_year_is_refused(part):
+    yearly = {"build_price": "4380 EUR/a", "lifetime": 20, "upkeep": 0.5}
+    with pytest.raises(mc.InputError, match="upkeep: a price for each year is no investment"):
+        mc.solve(TWO_FUELS.replace({"hubs.site.new": part.model_copy(update=yearly)}))
+
+
+def test_following_two_messages_gives_pv_from_an_irradiance_and_a_sized_boiler():
+    series = pd.DataFrame({"sun": [0.0, 500.0]})
+    series.attrs["units"] = {"sun": "W/m2"}
+
+    def solved(times, price):
+        site = {
+            "sun": mc.Import(carrier="heat", max=10, availability={"column": "sun", "times": times}),
+            "gas": mc.Import(carrier="gas", price=1),
+            "boiler": mc.Converter(inputs={"gas": 1}, outputs={"heat": 1}, capacity_price=price),
+            "homes": need(10),
+        }
+        return mc.solve(mc.System(carriers={"heat": "kW", "gas": "kW"}, hubs={"site": site}, series=series))
+
+    with pytest.raises(mc.InputError, match=r"Name the carrier, as in \{heat: 7\}"):
+        solved(0.001, 7)
+    with pytest.raises(mc.InputError, match="times: 0.001 m2/W"):
+        solved(0.001, {"heat": 7})
+    assert float(solved("0.001 m2/W", {"heat": 7})["total_cost"]) == approx(70 + 10 + 5)

@@ -14,6 +14,7 @@ import xarray as xr
 import multicarrier as mc
 from multicarrier.cli import main
 from multicarrier.progress import QUIET
+from multicarrier.solve.watch import relative_gap
 
 GRACE = 2.0  # seconds
 
@@ -84,3 +85,9 @@ def test_a_terminal_shows_the_search_and_ctrl_c_saves_its_best(model, tmp_path):
     best = xr.load_dataset(tmp_path / "best.nc")
     assert best.attrs["status"] == "stopped"
     assert abs(best["flow"].where(best["carrier"] == "heat").sum("port")).max() < 1e-4
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_gap_of_a_search_without_an_answer_is_infinite():
+    assert relative_gap(np.float64("inf"), np.float64(3)) == relative_gap(3.0, -np.inf) == np.inf
+    assert relative_gap(4.0, 3.0) == 0.25

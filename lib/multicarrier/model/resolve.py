@@ -104,7 +104,9 @@ class Resolver:
                     return column_in(amount, unit, target, self.axis.hours, origin)
                 return convert(amount, unit, target, origin)
             except InputError as error:
-                raise FieldError(key, str(error)) from None
+                may_scale = is_column and "wrong dimension" in str(error)
+                hint = " Or give `times` a unit, as in {column: sun, times: 0.001 m2/W}." if may_scale else ""
+                raise FieldError(key, f"{error}{hint}") from None
 
         def quantity(text: str | float, may_be_column: bool = False) -> tuple[float, str | None]:
             if found := split_quantity(text) if isinstance(text, str) else (text, None):

@@ -16,6 +16,7 @@ from multicarrier.errors import InputError, suggest
 from multicarrier.model.units import ratio, times_hours
 
 Key = tuple[str, ...]
+BY_CARRIER = ("inputs", "outputs", "min", "max", "ramp", "capacity_price", "min_capacity")  # a converter's fields
 
 
 class FieldError(InputError, ValueError):
@@ -60,6 +61,9 @@ def _explain(error: ValidationError, schema: type[Schema]) -> FieldError:
         return FieldError(key, f"unknown key. {suggest(key[-1], schema.model_fields)}")
     if fault["type"] == "missing":
         return FieldError(key, "this key is missing. Add it.")
+    if fault["type"] == "dict_type" and key and key[-1] in BY_CARRIER:
+        given = brief(fault["input"])
+        return FieldError(key, f"expected keys and values, not {given}. Name the carrier, as in {{heat: {given}}}.")
     expected = "expected keys and values" if fault["type"] in ("dict_type", "model_type") else fault["msg"].lower()
     return FieldError(key, f"{expected}, not {brief(fault['input'])}.")
 

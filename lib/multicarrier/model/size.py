@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from multicarrier.model.component import Block, Part, total
 from multicarrier.model.horizon import Horizon
-from multicarrier.model.schema import FieldError, Measure, Share
+from multicarrier.model.schema import FieldError, Measure, Share, Yearly
 from multicarrier.model.time import Axis
 
 Availability = Annotated[Any, Measure(varies=True)]
@@ -63,6 +63,9 @@ class Sized(Part):
         return (annuity + self.upkeep) * years
 
     def check(self, axis: Axis) -> None:
+        prices = [price for price in (*self._by_carrier("capacity_price").values(), self.build_price) if price]
+        if self.upkeep and prices and all(isinstance(price, Yearly) for price in prices):
+            raise FieldError(("upkeep",), "a price for each year is no investment. Include the upkeep in that price.")
         for carrier, least in self._by_carrier("min_capacity").items():
             if least > self.largest(carrier):
                 raise FieldError(("min_capacity",), f"{least:g} is above the limit of {self.largest(carrier):g}.")

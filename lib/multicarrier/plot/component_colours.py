@@ -9,12 +9,14 @@ from matplotlib.colors import to_hex, to_rgb
 
 from multicarrier.plot import theme
 
+PALE_TEAL = "#A8DCD5"  # the wind's own teal is too near the heat pump's green
 # The first of these that is a word of a component's name sets its colour.
 BY_NAME = {
     "chp|cogeneration": theme.ORANGE, "boiler|furnace": theme.WINE, "heat ?pump": theme.GREEN, "chiller": theme.SKY,
-    "heater": theme.VERMILION, "orc": theme.OLIVE, "pvt?|solar|sun|collector": theme.SAND, "wind": theme.TEAL,
+    "heater": theme.VERMILION, "orc": theme.OLIVE, "pvt?|solar|sun|collector": theme.YELLOW, "wind": PALE_TEAL,
     "grid|transformer": theme.BLUE,
 }  # fmt: skip
+STORES = {theme.BLUE: theme.INDIGO, theme.VERMILION: theme.PURPLE}  # of power and of heat; others keep their carrier's
 LOAD, OUTLET = "#B0B0B0", "#555555"
 SPARE = (*theme.PALETTE[:6], theme.WINE, theme.TEAL, theme.SAND, theme.INDIGO, theme.OLIVE, theme.YELLOW)
 
@@ -22,7 +24,7 @@ SPARE = (*theme.PALETTE[:6], theme.WINE, theme.TEAL, theme.SAND, theme.INDIGO, t
 def component_colour(name: str, kind: str = "converter", carrier: str = "") -> str | None:
     """Return a component's usual colour. A converter whose name says nothing has none."""
     if kind in ("storage", "tank"):
-        return theme.INDIGO if theme.carrier_colour(carrier) == theme.BLUE else theme.PURPLE
+        return STORES.get(own := theme.carrier_colour(carrier), own)
     if kind in ("load", "export"):
         return LOAD if kind == "load" else OUTLET
     words = re.sub(r"[\W\d_]+", " ", name.lower())

@@ -88,7 +88,7 @@ def front(designs: xr.Dataset, ax: Axes | None = None) -> Figure:
     factor, unit = fitting_unit(np.nanmax(np.abs(totals)), designs["limit"].attrs["units"])
     ax.plot(totals * factor, cost, "o-", color="black", ms=4, lw=1)
     solved = np.flatnonzero(np.isfinite(cost))
-    for point, text, offset in ((solved[0], "cheapest", (0, 7)), (solved[-1], "cleanest", (7, 0))):
+    for point, text, offset in ((solved[0], "cheapest", (0, -11)), (solved[-1], "cleanest", (7, 0))):
         ax.annotate(
             text,
             (totals[point] * factor, cost[point]),
@@ -98,7 +98,7 @@ def front(designs: xr.Dataset, ax: Axes | None = None) -> Figure:
         )
     ax.set_xlabel(f"{shown(name)}, total" + ("" if unit == "1" else f" [{unit}]"))
     ax.set_ylabel(f"Cost [{designs['total_cost'].attrs['units']}]")
-    ax.margins(0.08)
+    ax.margins(0.1)
     plain_ticks(ax.xaxis, ax.yaxis)
     return figure_of(ax)
 

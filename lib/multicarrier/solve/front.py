@@ -1,5 +1,6 @@
 """The designs from the cheapest to the one with the least total in an account."""
 
+import warnings
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from multicarrier.errors import InputError, suggest
+from multicarrier.errors import InputError, ModelWarning, suggest
 from multicarrier.model.system import System
 from multicarrier.solve.dispatch import solve
 from multicarrier.solve.optimise import optimise
@@ -46,6 +47,9 @@ def front(system: System, account: str, points: int = 8, *, cores: Cores = 1, **
         cleanest = optimise(scaled, Options(options.get("solver"), options.get("gap", Options.gap)), shown=False)
     most, least = float(cheapest["total"].sel(account=account)), float(cleanest.assembly.ledgers[account].total.value)
     limits = np.linspace(most, min(most, least + ROOM * max(abs(least), most - least)), points)
+    if most - least <= ROOM * max(abs(most), abs(least)):
+        message = f"The cheapest design already has the least total of '{account}', so the front is one point."
+        warnings.warn(message, ModelWarning, stacklevel=2)
 
     def design(chosen: dict[str, Any]) -> xr.Dataset:
         limit = limits[chosen["point"]]

@@ -68,6 +68,10 @@ class Transient:
 
     def report(self, optimum: Optimum) -> xr.Dataset:
         """Return the result of `as_loads`, in which those loads are the networks' ports again."""
+        if any(tree.shifted for tree in self.trees):  # the bound holds only for the shifts that the search chose
+            optimum = replace(
+                optimum, lower_bound=None, status="local" if optimum.status == "optimal" else optimum.status
+            )
         result = to_dataset(optimum, {tree.name: (tree.network, tree.variables(), ()) for tree in self.trees})
         is_port = np.isin(
             result["component"].values,

@@ -66,7 +66,9 @@ class Watch:
 
 def relative_gap(cost: float, bound: float) -> float:
     """Return the gap as a share of the cost, or of the bound where that is larger."""
-    return (cost - bound) / max(abs(cost), abs(bound)) if cost > bound else 0.0
+    if not cost > bound:
+        return 0.0
+    return (cost - bound) / max(abs(cost), abs(bound)) if math.isfinite(cost - bound) else math.inf
 
 
 _WATCH: ContextVar[Watch | None] = ContextVar("watch", default=None)

@@ -36,7 +36,8 @@ def claims_figure(card: pd.DataFrame, runs: pd.DataFrame) -> Figure:
         face = colour if marker == "o" else "white"
         axes.plot(own, height, marker, color=colour, markerfacecolor=face, markersize=4.5, clip_on=False)
         held = f", {round(row.holds * row.members)} of {row.members} hold" if row.members else ""
-        texts.append(f"{_number(row.published)} / {_number(row.reproduced)} {_unit(row.unit)}".strip() + held)
+        pair = " / ".join(_number(value, row.unit == "true=1") for value in (row.published, row.reproduced))
+        texts.append(f"{pair} {_unit(row.unit)}".strip() + held)
     axes.set_yticks(range(len(card)), [_in_words(claim) for claim in card["claim"]], fontsize=7)
     axes.set(xlim=(-REACH - 0.15, REACH + 0.15), ylim=(len(card) - 0.4, -0.6))
     axes.set_xticks([-REACH, -2, -1, 0, 1, 2, REACH], [f"≤ −{REACH}", "−2", "−1", "0", "1", "2", f"≥ {REACH}"])
@@ -62,7 +63,9 @@ def _in_words(claim: str) -> str:
     return text.replace("by paper", "(paper's method)")
 
 
-def _number(value: float) -> str:
+def _number(value: float, is_answer: bool) -> str:
+    if is_answer and value in (0, 1):
+        return "yes" if value else "no"
     return "–" if np.isnan(value) else f"{float(f'{round(value, 4):.4g}') + 0.0:,.10g}"
 
 

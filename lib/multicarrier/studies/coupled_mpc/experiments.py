@@ -1,7 +1,7 @@
 """The study's long computations. Each is a sweep, so the workflow can split it into jobs."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from pathlib import Path
@@ -46,6 +46,9 @@ class Settings:
     wind_year: int | None = None
     storage_hours: float | None = None
     orc_steepness: float = STEEPNESS
+    orc_residual_heat: float | None = None
+    electric_profile: str | None = None
+    building: str | None = None
 
     def __post_init__(self) -> None:
         def is_count(value: Any) -> bool:
@@ -61,6 +64,7 @@ class Settings:
         weights = self.weights if isinstance(self.weights, list | tuple) else ()
         kiln = self.kiln if isinstance(self.kiln, list | tuple) else ()
         is_cycle = len(kiln) == 2 and all(map(is_count, kiln)) and kiln[0] <= kiln[1]
+        residual = self.orc_residual_heat
         whole, stretch = "a whole number of hours, at least 1", "a whole number of hours, or None for all"
         checks = {
             "weights": (len(weights) == 4 and all(map(is_size, weights)) and weights[0] > 0,
@@ -74,6 +78,9 @@ class Settings:
             "storage_hours": (self.storage_hours is None or (is_size(self.storage_hours) and self.storage_hours > 0),
                               "hours above 0, or None"),
             "orc_steepness": (is_size(self.orc_steepness) and self.orc_steepness > 0, "a number above 0"),
+            "orc_residual_heat": (residual is None or (is_size(residual) and residual <= 0.8), "0 to 0.8, or None"),
+            "electric_profile": (isinstance(self.electric_profile, str | None), "a name such as 'H0-A', or None"),
+            "building": (isinstance(self.building, str | None), "a name such as 'EFH', or None"),
         }  # fmt: skip
         for name in ("hours", "sweep_hours", "window_hours"):
             checks[name] = (getattr(self, name) is None or is_count(getattr(self, name)), stretch)
@@ -85,20 +92,25 @@ class Settings:
 class Study:
     """The study on one series. `results` gives each experiment, from the workflow's files or computed on the spot."""
 
-    def __init__(
-        self, data: str | Path, series: pd.DataFrame, settings: Settings, changes: Mapping[str, Any] | None = None
-    ) -> None:
+    def __init__(self, data: str | Path, series: pd.DataFrame, settings: Settings) -> None:
         if settings.kiln is not None:
             series = inputs.with_shape(series, "waste_heat", inputs.kiln(len(series), *settings.kiln))
         if settings.wind_year is not None:
             series = inputs.with_shape(series, "wind_power", inputs.wind_year(Path(data), int(settings.wind_year)))
+        if settings.electric_profile is not None:
+            series = inputs.with_shape(
+                series, "electric_load", inputs.electric_load(Path(data), settings.electric_profile)
+            )
+        if settings.building is not None:
+            series = inputs.with_shape(series, "heat_load", inputs.heat_load(Path(data), settings.building))
         self.data, self.series, self.settings = Path(data), series.iloc[: settings.hours], settings
         self.control = Control(Weights(*settings.weights), settings.window, None, settings.orc_steepness, PLAN_GAP)
-        self.changes = changes or {}  # to the model file
         self._runs: dict[int, Runs] = {}
 
     def district(self, series: pd.DataFrame) -> mc.System:
-        district, hours = load_district(self.data, series).replace(self.changes), self.settings.storage_hours
+        district, hours = load_district(self.data, series), self.settings.storage_hours
+        if self.settings.orc_residual_heat is not None:
+            district = district.replace({"hubs.site.orc.inputs.heat": 1 - self.settings.orc_residual_heat})
         return district if hours is None else with_storage_hours(district, hours)
 
     def runs(self, hours: int | None = None) -> Runs:

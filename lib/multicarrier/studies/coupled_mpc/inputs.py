@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from multicarrier.errors import InputError
+from multicarrier.errors import InputError, suggest
 from multicarrier.io.tables import read_series
 from multicarrier.studies import datasets
 
@@ -21,17 +21,28 @@ YEAR, OTHER_YEAR = 2015, 2014
 
 def reference_series(data: Path) -> pd.DataFrame:
     """Return 2015 hour by hour in MW, each series scaled to the paper's annual energy."""
-    temperature = datasets.site_weather(data)["temperature"].loc["2015"]
-    local = temperature.tz_convert("Europe/Paris")
-    homes = datasets.load_profiles(data).filter(like="H0-").mean(axis=1).resample("h").mean()
     shapes = {
         "wind_power": wind_year(data, YEAR),
-        "electric_load": homes.to_numpy()[:HOURS],
+        "electric_load": electric_load(data),
         "waste_heat": kiln(HOURS, FIRING, CYCLE),
-        "heat_load": sum(datasets.heat_demand(local, building).to_numpy() for building in datasets.HOMES),
+        "heat_load": sum(heat_load(data, building) for building in datasets.HOMES),
     }
-    series = pd.DataFrame(shapes, index=temperature.index)
+    series = pd.DataFrame(shapes, index=datasets.site_weather(data).loc[str(YEAR)].index)
     return (series * pd.Series(ANNUAL_ENERGY) / series.sum()).round(6)
+
+
+def electric_load(data: Path, profile: str | None = None) -> np.ndarray:
+    """Return a SimBench profile, by default the mean of its homes, from midnight UTC like the other series."""
+    profiles = datasets.load_profiles(data)
+    if profile is not None and profile not in profiles:
+        raise InputError(f"electric_profile: SimBench has no '{profile}'. {suggest(profile, profiles)}")
+    load = profiles.filter(like="H0-").mean(axis=1) if profile is None else profiles[profile]
+    return load.tz_convert("UTC").loc["2016":].resample("h").mean().to_numpy()[:HOURS]
+
+
+def heat_load(data: Path, building: str) -> np.ndarray:
+    temperature = datasets.site_weather(data)["temperature"].loc[str(YEAR)].tz_convert("Europe/Paris")
+    return datasets.heat_demand(temperature, building).to_numpy()
 
 
 def wind_year(data: Path, year: int) -> np.ndarray:

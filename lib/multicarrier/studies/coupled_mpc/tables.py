@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,12 +38,13 @@ IMPLIED = {
 }
 BY_PAPER = f"SLSQP on each hour of the year alone, since hours without stores are independent. {ORC}"
 DIVIDED = (
-    "The storage of case 4 over the least on the grid that costs no more with 5 MW of coupling. Steps of 3 MWh allow "
-    "14 or 7 but nothing between, and the paper does not name its design. The cause is unknown."
+    "The storage of case 4 over the least on the grid that costs no more with 5 MW of coupling. That is the grid's "
+    "first step, so a finer grid could only widen the difference. The paper does not name its design, and the cause "
+    "is unknown."
 )
 STORES_DIFFER = (
-    "The cost with 21 MWh of battery alone less that with 21 MWh of thermal store alone, at 5 MW. A run without the "
-    "thermal store's spill removes about a quarter of it (stores_compared.csv). The cause of the rest is unknown."
+    "The cost with 21 MWh of battery alone less that with 21 MWh of thermal store alone, at 5 MW. A run at 15 MW and "
+    "without the thermal store's spill removes the difference (stores_compared.csv). Neither change does so alone."
 )
 
 
@@ -133,20 +135,22 @@ def beside_published(table: pd.DataFrame, published: pd.Series) -> pd.DataFrame:
 
 
 def stores_compared(study: Study, designs: xr.Dataset) -> pd.DataFrame:
-    """Return the cost with 5 MW of coupling and the largest store of one kind, with the thermal spill and without."""
+    """Return the cost with coupling and the largest store of one kind, with the thermal spill and without."""
     size, runs = float(designs["thermal"].max()), study.runs(study.settings.sweep_hours)
 
-    def cost(design: Design) -> float:
+    def cost(name: str, **changes: Any) -> float:
+        design = replace(COUPLED[name], **changes)
         if design.spill and 0 in designs["thermal"]:
-            return (
-                designs["cost"].sel(configuration="5 MW", thermal=design.thermal, electrical=design.electrical).item()
-            )
+            return designs["cost"].sel(configuration=name, thermal=design.thermal, electrical=design.electrical).item()
         return runs.scores(design, study.control)["cost"]
 
-    thermal = pd.Series({"with spill": cost(Design(size, 0, 5)), "no spill": cost(Design(size, 0, 5, spill=False))})
-    battery = cost(Design(0, size, 5))
-    columns = {"thermal only [%]": thermal, "battery only [%]": battery, "difference [points]": battery - thermal}
-    return pd.DataFrame(columns).rename_axis("thermal store")
+    rows = {
+        (name, label): (cost(name, thermal=size, spill=spill), cost(name, electrical=size))
+        for name in COUPLED
+        for label, spill in (("with spill", True), ("no spill", False))
+    }
+    table = pd.DataFrame(rows, ["thermal only [%]", "battery only [%]"]).T.rename_axis(["coupling", "thermal store"])
+    return table.assign(**{"difference [points]": table["battery only [%]"] - table["thermal only [%]"]})
 
 
 def conclusions(study: Study, results: Mapping[str, xr.Dataset]) -> dict[str, Claim]:

@@ -27,6 +27,7 @@ TRIALS: dict[str, tuple[dict[str, Any], dict[str, Any], float]] = {
     "Three quarters of the heating": ({"heating_factor": 0.75}, {}, 0),
     "Half the heating": ({"heating_factor": 0.5}, {}, 0),
     "Three quarters and no sales": ({"heating_factor": 0.75}, {"hubs.plant.sale.max": 0}, 0),
+    "Three quarters and less electricity": ({"heating_factor": 0.75, "electricity_factor": 0.8}, {}, 0),
     "Sharp peaks": (SHARP, {}, 0),
     "Three quarters and sharp peaks": ({"heating_factor": 0.75, **SHARP}, {}, 0),
     "The same for the least peak": ({"heating_factor": 0.75, **SHARP}, {}, PEAK_ONLY),
@@ -71,7 +72,7 @@ def _least_peaks(study: Study, price: float) -> Cases:
 
 
 def _outcome(study: Study, cases: Cases) -> dict[str, float]:
-    row = {"peak load (kW)": float(study.heating.max())}
+    row = {"peak load (kW)": float(study.heating.max()), "case 2 cost (EUR/year)": cost(cases.results[2])}
     row |= {f"case {case} store (kWh)": store_size(cases.results[case]) for case in (2, 3, 4)}
     row["case 3 boiler heat (MWh/year)"] = boiler_heat(cases.results[3]) / 1000
     for case, minutes in ANTICIPATIONS.items():

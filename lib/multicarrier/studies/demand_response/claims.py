@@ -27,7 +27,10 @@ SHARE = (
     "The cut in heating fitted to case 3 takes the share to a little below the published one, though outside the "
     "tolerance (less_heat.csv). The cause of the rest is unknown."
 )
-STORE_SIZE = "Cause unknown. Less space heating narrows the difference, but no trial removes it (causes.csv)."
+STORE_SIZE = (
+    "Smaller loads of heating and electricity remove the difference (causes.csv), but lose the cost to which ours "
+    "are calibrated."
+)
 BOILER = (
     "Our winter load is calibrated, and with half of it the boiler stays idle (causes.csv). It runs because that is "
     "slightly cheaper: without it no load is unmet (without_boiler.csv)."
@@ -61,7 +64,9 @@ def claims(study: Study, cases: Cases, genetic: Plan | None = None) -> dict[str,
             "paper",
         ),
         "case2_storage": Claim(stores[2], note=STORE_SIZE, method="paper"),
-        "shifting_shrinks_storage": Claim(stores[3] < stores[2] - 1),
+        "shifting_shrinks_storage": Claim(
+            stores[3] < stores[2] - 1, "implied", "It compares two other rows, which differ."
+        ),
         "second_half_hour_saves_less_than_first": Claim(
             costs[3] - costs[4] < costs[2] - costs[3],
             "implied",

@@ -41,7 +41,10 @@ def plant(study: Study) -> Figure:
     """Fig. 1."""
     outlets = ("plant.surplus_heat", "plant.surplus_electricity")
     left_out = [label for label in (*UNMET, *outlets) if label in study.system.resolved.components]
-    return plot.diagram(study.system.replace({f"hubs.{label}": None for label in left_out}))
+    return plot.diagram(
+        study.system.replace({f"hubs.{label}": None for label in left_out}),
+        names={f"plant.{part}": name for part, name in NAMES.items() if "load" not in part},
+    )
 
 
 def district_map(district: District, synthetic: bool = True) -> Figure:
@@ -153,7 +156,7 @@ def search(cases: Cases, genetic: Plan) -> Figure:
     figure, ax = plt.subplots(figsize=(WIDTH, 2.8))
     generations = np.arange(1, len(genetic.history) + 1)
     ax.axhline(float(cases.results[2]["total_cost"]), color=theme.GREY, linestyle=":", label="No shifting (case 2)")
-    ax.plot(generations, genetic.history, ".-", color=theme.VERMILION, label="Genetic algorithm, best so far")
+    ax.plot(generations, genetic.history, color=theme.VERMILION, label="Genetic algorithm, best so far")
     ax.axhline(cases.plans[3].cost, color=theme.BLUE, linestyle="--", label="MILP")
     ax.set(xlabel="Generation", ylabel="Simulated cost [EUR/year]")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))

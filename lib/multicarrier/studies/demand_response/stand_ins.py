@@ -38,8 +38,9 @@ def with_demand(
     overshoot_factor: float = 1,
     decay_factor: float = 1,
     start_spread: float = 1,
+    electricity_factor: float = 1,
 ) -> District:
-    """Take the `day_rank`-th most typical days, and scale the space heating and every building's start-up peak.
+    """Take the `day_rank`-th most typical days, and scale two loads and every building's start-up peak.
 
     `start_spread` scales each start's distance from the mean start, so at 0 all buildings start together.
     """
@@ -49,6 +50,7 @@ def with_demand(
         "overshoot_factor": overshoot_factor,
         "decay_factor": decay_factor,
         "start_spread": start_spread,
+        "electricity_factor": electricity_factor,
     }
     for name, factor in factors.items():
         if isinstance(factor, bool) or not isinstance(factor, int | float | np.number) or not 0 <= factor < np.inf:
@@ -59,5 +61,6 @@ def with_demand(
         decay=decay_factor * given["decay"],
         start=given["start"] + (start_spread - 1) * (given["start"] - given["start"].mean()),
     )
-    days = district.days | {"space_heating": heating_factor * district.days["space_heating"]}
+    scaled = {"space_heating": heating_factor, "electricity": electricity_factor}
+    days = district.days | {name: factor * district.days[name] for name, factor in scaled.items()}
     return replace(district, buildings=buildings, days=days, day_rank=day_rank)

@@ -1,4 +1,4 @@
-"""Runs that each take over one thing from the paper, to show which of the differences it causes."""
+"""Runs that take over things from the paper, to show which of the differences they cause. None of them is scored."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -13,43 +13,41 @@ from multicarrier.progress import progress
 from multicarrier.studies.heat_power_flow import inputs, profiles, summary, tabular
 from multicarrier.studies.heat_power_flow.inputs import WITH, WITHOUT
 
-CHP_POWER, CHP_HEAT, HEAT_PUMP, COP, GAS_PRICE = 0.37 * 538, 0.49 * 538, 200.0, 4.0, 0.064  # printed in section 4.1
+CHP_HEAT, PUMP_HEAT = 0.49 * 538, 4 * 200.0  # kW; printed in section 4.1
 LEAST_SUPPLY = 65.0  # °C; Eq. 27
 MEAN_SUPPLY = (10 * 95 + 14 * 65) / 24  # °C; inferred: the paper charges for ten hours, at nearly 95 °C
-BOILER_OFF = 7  # the first hours of the day; section 5.1
+NIGHT_HEAT = 700.0  # kW; assumed, with the paper's stored heat in view: the heat pump then has room to charge
 
-# Each variant's changes to the settings. Those of the profiles are in `facts`.
-VARIANTS: dict[str, dict[str, object]] = {
+# A variant joins any of these with "+". Here are their changes to the settings; `_series` makes the others.
+CHANGES: dict[str, dict[str, object]] = {
     "eq27": {"least_tank_supply": LEAST_SUPPLY},
     "hot": {"supply_limits": (MEAN_SUPPLY, 95)},
-    "hot_eq27": {"supply_limits": (MEAN_SUPPLY, 95), "least_tank_supply": LEAST_SUPPLY},
-    "cheap_import": {},
-    "mild_night": {},
+    "cheap_at_7": {},
+    "low_night": {},
 }
 SHOWN = [
     "no_tank_cost", "tank_cost", "tank_saving", "no_tank_boiler_gas", "tank_boiler_gas", "tank_heat_loss",
-    "tank_heat_loss_rise", "tank_pumping", "tank_stored", "tank_import_rise", "tank_surplus",
+    "tank_heat_loss_rise", "tank_pumping", "tank_stored", "tank_discharged", "tank_heat_shifted", "tank_import_rise",
+    "tank_surplus",
 ]  # fmt: skip
 
 
-def facts(variant: str, published: pd.Series) -> profiles.Facts | None:
-    """Return what a variant asks of the profiles. It uses the paper's results, so no scored run may."""
-    heat_loss = published["no_tank_heat_loss"] / 24
+def _series(data: Path, changes: Sequence[str], heat_loss: float) -> pd.DataFrame:
+    def low_night(day: Mapping[str, cp.Variable]) -> list[cp.Constraint]:
+        # Section 5.1: the boiler is off until 7:00, and on from 8:00 and at 22:00. At 16:00 the heat pump is alone.
+        heat, hour = day["heat_demand"], profiles.HOURS
+        return [
+            heat[hour <= 7] <= NIGHT_HEAT,
+            heat[np.isin(hour, (8, 9, 10, 22))] + heat_loss >= PUMP_HEAT + CHP_HEAT + profiles.MARGIN,
+            heat[hour == 16] + heat_loss <= PUMP_HEAT,
+        ]
 
-    def mild_night(day: Mapping[str, cp.Variable]) -> list[cp.Constraint]:
-        return [day["heat_demand"][:BOILER_OFF] + heat_loss <= COP * HEAT_PUMP + CHP_HEAT]
-
-    def cheap_import(day: Mapping[str, cp.Variable]) -> list[cp.Constraint]:
-        # The bill and the gross import give the cheap hours' part. There the CHP runs in full.
-        bill = published["no_tank_cost"] - GAS_PRICE * (published["no_tank_chp_gas"] + published["no_tank_boiler_gas"])
-        gross = published["no_tank_import"] + published["no_tank_surplus"]
-        cheap = (profiles.DEAR_PRICE * gross - bill) / (profiles.DEAR_PRICE - profiles.CHEAP_PRICE)
-        power_loss = (published["no_tank_pumping"] + published["no_tank_line_loss"]) / 24
-        needed = day["electricity_demand"] + (day["heat_demand"] + heat_loss - CHP_HEAT) / COP + power_loss
-        imported = needed - day["wind_power"] - CHP_POWER
-        return [cp.sum(imported[np.isin(profiles.HOURS, profiles.CHEAP_HOURS)]) == cheap]
-
-    return {"mild_night": mild_night, "cheap_import": cheap_import}.get(variant)
+    series = inputs.reference_series(data)
+    if "low_night" in changes:
+        series = series.assign(**profiles.project(profiles.public_shapes(data), low_night))
+    if "cheap_at_7" in changes:  # section 5.2 counts 7:00 among the cheap hours, and section 4.1 among the dear ones
+        series = series.assign(price=series["price"].mask(profiles.HOURS == 7, profiles.CHEAP_PRICE))
+    return series
 
 
 def coolest_feed(result: xr.Dataset) -> float:
@@ -62,23 +60,27 @@ def coolest_feed(result: xr.Dataset) -> float:
 def compare(data: str | Path, results: summary.Results, variants: Sequence[str]) -> pd.DataFrame:
     """Return a row for the paper, one for `results` and one for each variant of the paper's case.
 
-    A variant of the settings changes the day with the tank alone, and is compared with the usual day without it.
+    Other settings apply to the day with the tank alone. `rows_outside` counts the scorecard's rows that would differ.
     """
-    for name in variants:
-        if name not in VARIANTS:
-            raise InputError(f"`variants` has '{name}'. {suggest(name, VARIANTS)}")
-    published = pd.read_csv(Path(data) / "published" / "heat_power_flow.csv", index_col="claim")["published"]
-    runs = {"ours": results}
+    for change in (change for name in variants for change in str(name).split("+")):
+        if change not in CHANGES:
+            raise InputError(f"`variants` has '{change}'. {suggest(change, CHANGES)}")
+    card = pd.read_csv(Path(data) / "published" / "heat_power_flow.csv", index_col="claim")
+    published, runs = card["published"], {"ours": results}
     for name in progress(variants, "Variants"):
-        series, further = inputs.reference_series(Path(data)), facts(name, published)
-        if further:
-            series = series.assign(**profiles.project(profiles.public_shapes(Path(data)), further))
-        problems = inputs.scenarios(inputs.load_district(data, settings=VARIANTS[name]), series)
-        bare = tabular.optimum(problems[WITHOUT]) if further else results[WITHOUT]
-        runs[name] = {WITHOUT: bare, WITH: tabular.optimum(problems[WITH])}
+        changes = name.split("+")
+        series = _series(Path(data), changes, published["no_tank_heat_loss"] / 24)
+        settings = {key: value for change in changes for key, value in CHANGES[change].items()}
+        runs[name] = {
+            case: tabular.optimum(inputs.scenarios(inputs.load_district(data, settings=own), series)[case])
+            for case, own in ((WITHOUT, {}), (WITH, settings))
+        }
     rows = {"published": published.reindex(SHOWN).to_dict()}
     for name, run in runs.items():
-        found = summary.claims(run)
-        rows[name] = {claim: found[claim].reproduced for claim in SHOWN}
-        rows[name] |= {"tank_lower_bound": float(run[WITH]["lower_bound"]), "coolest_feed": coolest_feed(run[WITH])}
+        found = pd.Series({claim: ours.reproduced for claim, ours in summary.claims(run).items()})
+        rows[name] = found[SHOWN].to_dict() | {
+            "tank_lower_bound": float(run[WITH]["lower_bound"]),
+            "coolest_feed": coolest_feed(run[WITH]),
+            "rows_outside": ((found - published).abs() - card["tolerance"] > 0).sum(),
+        }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("run")

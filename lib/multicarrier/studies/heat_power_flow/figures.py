@@ -13,10 +13,9 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from numpy.typing import ArrayLike
 
 from multicarrier.physics.district import District
-from multicarrier.plot import theme
 from multicarrier.plot.component_colours import LOAD, OUTLET, component_colour
 from multicarrier.plot.network_map import network_map, tree_layout
-from multicarrier.plot.theme import BLUE, GREEN, GREY, ORANGE, PAGE_WIDTH, PURPLE, SKY, TEAL, VERMILION, WINE
+from multicarrier.plot.theme import BLUE, GREY, ORANGE, PAGE_WIDTH, TEAL, VERMILION
 from multicarrier.solve.network_flow import FlowProblem
 from multicarrier.studies.heat_power_flow.inputs import WITH, WITHOUT
 from multicarrier.studies.heat_power_flow.summary import Results, of_kind
@@ -28,7 +27,6 @@ UNITS = {
 }
 TANK = component_colour("tank", "tank", "heat")
 SCENARIO_COLOURS = {WITHOUT: GREY, WITH: TANK}
-LINE_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY, WINE, theme.INDIGO, TEAL, theme.OLIVE, theme.SAND)
 MOST_NAMES = 20  # on the side of a heat map
 
 Layer = tuple[str, ArrayLike, str | None]
@@ -139,13 +137,17 @@ def temperatures(district: District, results: Results) -> Figure:
     """Fig. 10, at the hubs with a source or a tank. A hub without flow is left blank."""
     hubs = np.union1d(district.source_hubs, district.tank_hubs)[:6]
     graph = district.pipes.graph
+    held = dict.fromkeys(district.tank_hubs, ("Tank", TANK))
+    held |= {hub: UNITS[kind] for hub, kind in zip(district.units.hub, district.units.kind, strict=True)}
     figure, axes = _scenarios(results, "Temperature [°C]")
     for ax, result in axes:
         live = abs(result["mass_flow"].values) @ abs(graph.incidence.T) + abs(result["draw"].values) > 1e-6
-        for hub, colour in zip(hubs, LINE_COLOURS, strict=False):
-            for side, style in (("supply", ".-"), ("return", ".:")):
+        for hub, marker in zip(hubs, "osD^vx", strict=False):
+            name, colour = held[hub]
+            for side, dashes in (("supply", "-"), ("return", ":")):
                 values = np.where(live[:, hub], result[f"{side}_temperature"][:, hub], np.nan)
-                ax.plot(_hours(result), values, style, ms=3, color=colour, label=f"Hub {district.hubs[hub]}, {side}")
+                label = f"{name} ({district.hubs[hub]}), {side}"
+                ax.plot(_hours(result), values, marker + dashes, ms=2, color=colour, label=label)
     return _legend(figure, columns=len(hubs))
 
 

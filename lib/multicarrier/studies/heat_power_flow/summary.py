@@ -37,26 +37,32 @@ CALIBRATED = {
     "no_tank_heat_loss", "no_tank_pumping", "no_tank_line_loss", "tank_line_loss", "no_tank_reactive_import",
     "tank_reactive_import",
 }  # fmt: skip
-# The printed surplus of 225.6 kW meets a heat pump of 200 kW; the heat balance is an equality; the CHP's gas without
-# the tank would pass for that with it; and the rest follow from other rows.
+# The printed surplus of 225.6 kW meets a heat pump of 200 kW; the heat balance is an equality; either day's gas for
+# the CHP would pass for the other's; the imports close the balance of energy; and the rest follow from other rows.
 IMPLIED = {
     "no_tank_wind_surplus_used", "tank_wind_surplus_used", "no_tank_surplus", "tank_surplus", "no_tank_unused_heat",
-    "tank_unused_heat", "tank_chp_gas", "tank_gas_saving", "tank_discharged", "tank_heat_shifted", "tank_import_rise",
-    "tank_heat_loss_rise",
+    "tank_unused_heat", "no_tank_chp_gas", "tank_chp_gas", "no_tank_import", "tank_import", "tank_gas_saving",
+    "tank_discharged", "tank_heat_shifted", "tank_import_rise", "tank_heat_loss_rise",
 }  # fmt: skip
-DEARER = "Our profiles put less of the import in the cheap hours. The run `cheap_import` in causes.csv removes it."
-COOLER = "Our optimum charges the tank below 70 °C, and the paper's at nearly 95 °C. "
-LESS_HEAT = "The cause is unknown. No run in causes.csv stores as much heat as the paper."
+DEARER = "The paper calls 7:00 dear, as we do, but later cheap. The run `cheap_at_7` in causes.csv removes it."
+COOLER = (
+    "Our optimum charges the tank below 70 °C, and the paper's at nearly 95 °C. The run `hot+eq27` in causes.csv "
+    "removes it, but loses most of the saving."
+)
+LESS_HEAT = (
+    "Our heat profile leaves the heat pump little to spare at night. The run `low_night+hot` in causes.csv, whose "
+    "night was chosen with this in view, removes it."
+)
 NOTES = {
     "no_tank_cost": DEARER,
     "tank_cost": DEARER,
-    "tank_heat_loss": COOLER + "The run `hot_eq27` in causes.csv removes it.",
-    "tank_heat_loss_rise": COOLER + "The run `hot_eq27` in causes.csv removes it.",
-    "tank_pumping": COOLER + "The run `hot_eq27` in causes.csv removes it.",
+    "tank_heat_loss": COOLER,
+    "tank_heat_loss_rise": COOLER,
+    "tank_pumping": COOLER,
     "tank_stored": LESS_HEAT,
     "tank_discharged": LESS_HEAT,
     "tank_heat_shifted": LESS_HEAT,
-    "tank_import_rise": "The cause is unknown. No run in causes.csv raises the import as much as the paper.",
+    "tank_import_rise": LESS_HEAT,
     "tank_surplus": "Our tank may feed in below the 65 °C of Eq. 27. The run `eq27` in causes.csv removes it.",
     "no_tank_unused_heat": "Our heat balance is an equality, so none is left. Why the paper leaves some is unknown.",
     "tank_saving_by_paper": (

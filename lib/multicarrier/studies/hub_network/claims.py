@@ -70,7 +70,7 @@ NOTES = {
     "electricity_returned_hub3": PEAKIER,
     "high_heat_returned_hub3": PEAKIER,
     "hydrogen_made_hub1": (
-        "Our assumed tank fills once. Doubling it closes only part of the gap, so the cause is unknown. "
+        "The stores' sizes are assumed. A doubled tank with a fifth of the air store removes the difference. "
         "That a store's efficiency applies each way is worked out from this row."
     ),
     "electricity_returned_hub1": (
@@ -110,12 +110,14 @@ def sensitivity(data: str | Path) -> pd.DataFrame:
         return inputs.three_hubs(data, inputs.reference_series(data, inputs.StandIns(**swaps)))
 
     system = week()
-    tank = system.hubs["renewable"]["hydrogen_tank"].capacity
+    tank, air = (system.hubs["renewable"][name].capacity for name in ("hydrogen_tank", "caes"))
+    larger_tank = {"hubs.renewable.hydrogen_tank.capacity": 2 * tank}
     cases = {
         "as assumed": system,
         "process heat flat": week(process_peak=1),
         "process peak doubled": week(process_peak=2 * inputs.PROCESS_PEAK),
-        "hydrogen tank doubled": system.replace({"hubs.renewable.hydrogen_tank.capacity": 2 * tank}),
+        "hydrogen tank doubled": system.replace(larger_tank),
+        "that and a fifth of the air store": system.replace(larger_tank | {"hubs.renewable.caes.capacity": air / 5}),
         "next week's sun": week(sun_week="2019-01-10"),
     }
     table = pd.DataFrame({name: values(solve(case, tie_break=True)) for name, case in cases.items()})

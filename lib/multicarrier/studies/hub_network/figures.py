@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
 from multicarrier.plot import theme
-from multicarrier.plot.canvas import shown
+from multicarrier.plot.canvas import plain_ticks, shown
 from multicarrier.plot.sankey_diagram import sankey
 from multicarrier.plot.theme import carrier_colour
 from multicarrier.studies.hub_network import inputs
@@ -172,7 +172,7 @@ def _steps(ax: Axes, values: np.ndarray, hours: float, lw: float = 1.0, **style:
 
 def _finish(ax: Axes, title: str, unit: str, from_zero: bool = True) -> None:
     ax.set(title=title, ylabel=unit)
-    ax.ticklabel_format(axis="y", style="plain", useOffset=False)
+    plain_ticks(ax.yaxis)
     if from_zero:
         ax.update_datalim([(0, 0)])
         ax.autoscale(axis="y")

@@ -18,13 +18,14 @@ RATED = {
 }
 PASSES = "The count depends on the hour's demands and prices, which the paper only plots."
 SUMMER_PASSES = (
-    "Our summer day needs little heat. With more, an hour takes as many passes as published (passes_by_heat.csv). "
-    "Whether that is the paper's reason is unknown, since its demands are only plotted."
+    "Our summer day needs little heat. With more, the count is erratic, and at times as published "
+    "(passes_by_heat.csv). Whether that is the paper's reason is unknown, since its demands are only plotted."
 )
 TIME_RATIO = (
     "The paper's is a ratio of times. Ours is of problems solved, in the hours that need heat or cooling "
-    "(problems_solved.csv). The cause of a difference is unknown."
+    "(problems_solved.csv). Members with another fuel price remove the difference; ours are calibrated to 11:00."
 )
+SETTLES = "The paper gives no rule for idle units, and we took the one with which it settles."
 NOT_OPTIMAL = (
     "The iteration prices each unit at its average efficiency. With marginal ones it reaches the proven optimum in "
     "the same hours (missed_hours.csv)."
@@ -40,7 +41,7 @@ def claims(days: Mapping[str, Day], own_series: bool = False) -> dict[str, Claim
     settles = all(day.settled.all() for day in days.values())
     worst = max(day.above_optimum.max() for day in days.values())
     of_the_method = {
-        "iteration_settles_every_hour": Claim(settles, method="paper"),
+        "iteration_settles_every_hour": Claim(settles, "calibrated", SETTLES, "paper"),
         "iteration_reaches_optimum_every_hour": Claim(
             settles and worst <= SAME_COST, "predicted", NOT_OPTIMAL, "paper"
         ),
@@ -57,10 +58,15 @@ def _passes(winter: Day, summer: Day) -> dict[str, Claim]:
         "summer_iterations_max": (summer.passes.max(), SUMMER_PASSES),
         "winter_time_ratio": (winter.mean_passes, TIME_RATIO),
         "summer_time_ratio": (summer.mean_passes, TIME_RATIO),
-        "summer_needs_more_iterations": (summer.mean_passes > winter.mean_passes, PASSES),
-        "summer_slowest_hour_moves_little": (_moves_little(summer), PASSES),
     }
-    return {name: Claim(value, note=note, method="paper") for name, (value, note) in values.items()}
+    return {name: Claim(value, note=note, method="paper") for name, (value, note) in values.items()} | {
+        "summer_needs_more_iterations": Claim(
+            summer.mean_passes > winter.mean_passes, "implied", "It compares the two time ratios.", "paper"
+        ),
+        "summer_slowest_hour_moves_little": Claim(
+            _moves_little(summer), "calibrated", "The threshold is ours, and so is the calibrated fuel price.", "paper"
+        ),
+    }
 
 
 def _moves_little(day: Day) -> bool:
