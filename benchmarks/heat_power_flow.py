@@ -19,11 +19,11 @@ TITLE = "Heat and power flow"
 NOTE = (
     "pandapower 3.3.3 and pandapipes 0.16.0, without numba, are timed for one solve an hour on networks that are built "
     "already; a coupled answer takes pandapipes some twenty solves an hour. The 130 hubs are ten copies of the 13. "
-    "The week and the year are the study's day, scaled at random from day to day. A day's target is 1.5 times what "
-    "release 0.1 took on this machine."
+    "The week and the year are the study's day, scaled at random from day to day. The particle swarm, the paper's "
+    "method, gets about ten times as long as our search."
 )
 PARTICLES = 20
-RELEASED = {inputs.WITHOUT: 0.66, inputs.WITH: 2.7}  # s in release 0.1, on the machine of docs/performance.md
+TARGETS = {inputs.WITHOUT: 0.99, inputs.WITH: 4.05}  # s for a day, on the machine of docs/performance.md
 TYPICAL_DAYS = 4
 
 
@@ -82,7 +82,7 @@ def horizons() -> list[Row]:
     for name, system in ((inputs.WITHOUT, inputs.scale_tanks(day, 0)), (inputs.WITH, day)):
         seconds[name], gap = min(timed(system) for _ in range(2))
         rows += [
-            Row(f"The model file's day, {name}", seconds[name], "s", at_most=1.5 * RELEASED[name]),
+            Row(f"The model file's day, {name}", seconds[name], "s", at_most=TARGETS[name]),
             Row(f"Its gap, {name}", gap, "%", at_most=2),
         ]
     week, gap = timed(mc.load(path, profiles.varied(day.series, 7)))
@@ -106,7 +106,7 @@ def measure() -> list[Row]:
         swarm_cost, swarm_seconds = swarm_for(problem, 10 * seconds)
         rows += [
             Row(f"A day's load flow, {name}", 1000 * flow, "ms", at_most=50),
-            Row(f"The swarm's time over that, {name}", swarm_seconds / seconds, "times"),
+            Row(f"The swarm's time over our search's, {name}", swarm_seconds / seconds, "times"),
             Row(f"The swarm's extra cost, {name}", swarm_cost - cost, "EUR", at_least=0),
         ]
         if name == inputs.WITHOUT:

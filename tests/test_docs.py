@@ -53,6 +53,26 @@ def test_links_lead_somewhere():
     assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []
 
 
+def test_links_to_sections_lead_to_a_heading():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+        return {re.sub(r"[^\w\s-]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+    links = [
+        (page.parent / (target or page.name), anchor)
+        for page in quoted.PAGES
+        for target, anchor in re.findall(r"\]\(([^)#: ]+\.md)?#([^)]+)\)", page.read_text("utf-8"))
+    ]
+    assert len(links) > 20
+    assert [(target.name, anchor) for target, anchor in links if anchor not in anchors(target)] == []
+
+
+def test_the_index_lists_every_page():
+    index = (ROOT / "docs/index.md").read_text("utf-8")
+    pages = {page.relative_to(ROOT / "docs").as_posix() for page in PAGES[1:]} - {"index.md"}
+    assert {page for page in pages if f"({page})" not in index} == set()
+
+
 def test_the_reference_names_every_field_and_limit():
     reference = (ROOT / "docs/model-file.md").read_text("utf-8")
     fields = {
