@@ -13,7 +13,7 @@ PALE_TEAL = "#A8DCD5"  # the wind's own teal is too near the heat pump's green
 # The first of these that is a word of a component's name sets its colour.
 BY_NAME = {
     "chp|cogeneration": theme.ORANGE, "boiler|furnace": theme.WINE, "heat ?pump": theme.GREEN, "chiller": theme.SKY,
-    "heater": theme.VERMILION, "orc": theme.OLIVE, "pvt?|solar|sun|collector": theme.YELLOW, "wind": PALE_TEAL,
+    "heater": theme.VERMILION, "orc": theme.TEAL, "pvt?|solar|sun|collector": theme.YELLOW, "wind": PALE_TEAL,
     "grid|transformer": theme.BLUE,
 }  # fmt: skip
 STORES = {theme.BLUE: theme.INDIGO, theme.VERMILION: theme.PURPLE}  # of power and of heat; others keep their carrier's

@@ -60,7 +60,7 @@ def claims_figure(card: pd.DataFrame, runs: pd.DataFrame) -> Figure:
 def _in_words(claim: str) -> str:
     """Write `case3_saving_by_paper` as `case 3 saving (paper's method)`."""
     text = re.sub(r"(?<=[a-z])(?=\d)|(?<=\d)(?=[a-z])", " ", shown(claim))
-    return text.replace("by paper", "(paper's method)")
+    return text.replace("by paper", "(paper's method)").replace("by ours", "(our method)")
 
 
 def _number(value: float, is_answer: bool) -> str:

@@ -1,5 +1,6 @@
 """Build the static site: a front page, the executed notebooks and the manual. It needs no network and no scripts."""
 
+import math
 import re
 import shutil
 from collections.abc import Sequence
@@ -129,4 +130,6 @@ def _findings(page: str) -> dict[str, dict[str, str]]:
 
 
 def _number(value: float) -> str:
-    return "–" if value != value else f"{float(f'{value:.5g}') if abs(value) < 1e5 else round(value):,.10g}"
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else "−∞" if value < 0 else "∞"
+    return f"{float(f'{value:.5g}') if abs(value) < 1e5 else round(value):,.10g}"

@@ -57,7 +57,7 @@ def management(result: xr.Dataset) -> Figure:
     """Figs. 4 and 5: for each network the deviation before and after, what acts on it, and its store's level."""
     figure, axes = plt.subplots(3, 2, sharex=True, figsize=(theme.PAGE_WIDTH, 5.4), height_ratios=[3, 3, 2])
     hours, colours = np.arange(result.sizes["time"] + 1), component_colours(result)
-    colours |= {f"site.{name}": OUTLET for name in SHEDDING.values()} | {"site.spill": shade(theme.PURPLE)}
+    colours |= {f"site.{name}": shade(OUTLET, 0.35) for name in SHEDDING.values()} | {"site.spill": shade(theme.PURPLE)}
     for (top, middle, bottom), carrier in zip(axes.T, STORES, strict=True):
         ports = result["flow"].isel(port=result["carrier"] == carrier)
         flows = pd.DataFrame(ports.to_numpy(), columns=ports["component"].to_numpy())

@@ -39,8 +39,8 @@ IMPLIED = {
 BY_PAPER = f"SLSQP on each hour of the year alone, since hours without stores are independent. {ORC}"
 DIVIDED = (
     "The storage of case 4 over the least on the grid that costs no more with 5 MW of coupling. That is the grid's "
-    "first step, so a finer grid could only widen the difference. The paper does not name its design, and the cause "
-    "is unknown."
+    "first step, so a finer grid could only widen the difference. Other kiln cycles put it on either side, and one "
+    "needs no store. None removes the difference, so the cause is unknown."
 )
 STORES_DIFFER = (
     "The cost with 21 MWh of battery alone less that with 21 MWh of thermal store alone, at 5 MW. A run at 15 MW and "
