@@ -52,7 +52,7 @@ def test_the_runs_that_the_notes_cite_remove_the_differences():
     assert {row: list(within.columns[found]) for row, found in within.iterrows()} == {
         "gas_hub2": ["process heat flat"],
         "electricity_returned_hub3": ["process peak doubled"],
-        "high_heat_returned_hub3": ["process peak doubled"],
+        "high_heat_returned_hub3": ["process peak doubled", "that and a fifth of the air store"],
         "hydrogen_made_hub1": ["that and a fifth of the air store"],
         "electricity_returned_hub1": [],
         "mid_heat_exported_hub1": ["next week's sun"],

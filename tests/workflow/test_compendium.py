@@ -49,7 +49,10 @@ def test_the_scorecard_is_complete_and_agrees_with_its_members(study):
     members = pd.read_csv(ROOT / f"figures/ensembles/{study}.csv").join(published, on="claim")
     holds = (members["value"] - members["published"]).abs() <= members["tolerance"]
     assert holds.groupby(members["claim"]).mean().to_dict() == pytest.approx(card["holds"].dropna().to_dict(), abs=1e-5)
-    assert card["members"].max() == len(pd.read_csv(ROOT / f"data/ensembles/{study}.csv")) >= 8
+    assert set(members["member"]) == set(pd.read_csv(ROOT / f"data/ensembles/{study}.csv")["member"])
+    assert members.groupby("claim").size().to_dict() == card["members"][card["members"] > 0].to_dict()
+    assert (card.query("verdict == 'reproduced' and basis == 'predicted'")["members"] >= 8).all()
+    assert card["members"].median() >= 8
     assert (card.loc[~within, "note"] != "").all()
 
 

@@ -99,7 +99,8 @@ def test_the_site_is_offline_and_keeps_text_as_text(tmp_path):
     ]
     nbformat.write(nbformat.v4.new_notebook(cells=cells), tmp_path / "x.ipynb")
     (tmp_path / "figures").mkdir()
-    score("x", PUBLISHED, CLAIMS).to_csv(tmp_path / "figures/scorecard.csv", index=False)
+    card = score("x", PUBLISHED, CLAIMS).assign(low=2.8, high=float("inf"), members=4, holds=0.25)
+    card.to_csv(tmp_path / "figures/scorecard.csv", index=False)
     build_site(
         str(tmp_path / "site"), "paper", str(tmp_path / "figures"), [str(tmp_path / "x.ipynb")], str(ROOT / "docs")
     )
@@ -113,5 +114,6 @@ def test_the_site_is_offline_and_keeps_text_as_text(tmp_path):
     for page in (tmp_path / "site").rglob("*.html"):
         links = re.findall(r'href="([^"#:]+)[#"]', page.read_text("utf-8"))
         assert [link for link in links if "notebooks/" not in link and not (page.parent / link).exists()] == []
+    assert "2.8 to ∞; 1 of 4 hold" in pages["index.html"]
     assert "<math" in pages["mathematics.html"]
     assert not [page for page, html in pages.items() if "<script" in html or 'src="http' in html or "<link" in html]
