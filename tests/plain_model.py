@@ -268,6 +268,9 @@ class Plain:
         found = (self._solve(rows, "HIGHS", squares=False, presolve=presolve) for presolve in ("off", "on"))
         if (x := next((x for x in found if x is not None), None)) is None:
             return None
+        # A linked store's levels are not pinned, so its flows leave its spill open: take the cheapest.
+        if any(name[0] == "spill" and name[1:] not in self.spilling for name in self.limits):
+            x = x if (cheapest := self._solve(rows, "CLARABEL", fixed=x)) is None else cheapest
         for place, name in enumerate(self.limits):
             if (ports := [port for port in flows if port.startswith(f"{name[0]}.")]) and len(ports) == 1:
                 x[place] = abs(flows[ports[0]][name[1]])

@@ -14,7 +14,7 @@ from random_models import random_model
 
 import multicarrier as mc
 
-QUICK = [*range(120), 1301, 1592, 1839, 2422]
+QUICK = [*range(120), 1301, 1592, 1839, 2422, 4945]
 
 
 def judge(seed, solve=mc.solve):
