@@ -78,3 +78,10 @@ def test_a_diagram_takes_other_names():
     texts = {text.get_text() for text in plot.diagram(plant(), names={"site.chp": "engine"}).axes[0].texts}
     plt.close("all")
     assert {"engine", "boiler"} <= texts and "CHP" not in texts
+
+
+def test_more_stores_than_colours_are_told_apart_by_dashes():
+    stores = {f"tank_{number}": mc.Storage(carrier="heat", capacity=1) for number in range(24)}
+    lines = plot.levels(mc.solve(plant(**stores))).axes[0].lines
+    plt.close("all")
+    assert len({(line.get_color(), line.get_linestyle()) for line in lines}) == len(lines) == 25

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import cycle
+from typing import Any
 
 import matplotlib.dates as dates
 import matplotlib.pyplot as plt
@@ -98,9 +99,13 @@ def levels(result: xr.Dataset, stores: str | Iterable[str] | None = None, ax: Ax
         factor, unit = fitting_unit(float(result["level"].sel(storage=labels).max()), unit)
         for label in labels:
             values = result["level"].sel(storage=label).values * factor
-            (entries[label],) = panel.plot(
-                ends, values, color=colours.get(label), marker="o" if len(ends) == 1 else "", clip_on=False, gid=label
-            )
+            repeats = sum(line.get_color() == colours.get(label) for line in panel.lines)  # among very many stores
+            style: dict[str, Any] = {
+                "color": colours.get(label),
+                "ls": DASHES[repeats % 4],
+                "marker": "o" if len(ends) == 1 else "",
+            }
+            (entries[label],) = panel.plot(ends, values, clip_on=False, gid=label, **style)
         panel.set_ylabel(f"Level [{unit}]")
         panel.update_datalim([(ends[0], 0)])
         panel.set_ylim(bottom=0, auto=None)
