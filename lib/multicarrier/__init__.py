@@ -18,7 +18,7 @@ from multicarrier.model.account import Account
 from multicarrier.model.converter import Converter
 from multicarrier.model.curve import Curve
 from multicarrier.model.exchange import Export, Import, Load
-from multicarrier.model.network import Network
+from multicarrier.model.network import Network, Port
 from multicarrier.model.part_load import PartLoad
 from multicarrier.model.storage import Storage
 from multicarrier.model.system import System
@@ -49,6 +49,7 @@ __all__ = [
     "MulticarrierError",
     "Network",
     "PartLoad",
+    "Port",
     "SolverFailure",
     "Storage",
     "System",

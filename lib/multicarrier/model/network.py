@@ -1,28 +1,42 @@
 """A network that moves one carrier between hubs: a pool, or lines or pipes with their physics."""
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import WrapValidator, model_validator
 
 from multicarrier.errors import suggest
 from multicarrier.model.branched import Piped, Wired
 from multicarrier.model.component import Block, total
 from multicarrier.model.horizon import Horizon
-from multicarrier.model.schema import FieldError, Measure, Name, Rating
+from multicarrier.model.schema import FieldError, Measure, Measured, Name, Rating
 from multicarrier.model.size import FlowSize, FlowSizePrice, Sized
 from multicarrier.model.time import Axis
 from multicarrier.physics.graph import Graph
 
 
+class Port(Measured):
+    """A hub's limits on a network, one for each direction."""
+
+    inject: Rating = math.inf
+    extract: Rating = math.inf
+
+
+def _port(value: Any, as_rating: Any) -> Any:
+    if isinstance(value, Mapping):
+        return Port(**{str(name): limit for name, limit in value.items()})
+    return value if isinstance(value, Port) else as_rating(value)
+
+
 class Network(Wired, Piped, Sized):
-    """Hubs inject into it and extract from it. `ports` gives each hub's limit in either direction.
+    """Hubs inject into it and extract from it. `ports` gives each hub one limit, or one for each direction.
 
     With `lines` or `pipes`, every hub that they reach has a port. Otherwise it is a pool with a fixed `loss`.
     """
 
     carrier: Name
-    ports: dict[Name, Rating] = {}
+    ports: dict[Name, Annotated[Rating, WrapValidator(_port)]] = {}
     loss: Annotated[Any, Measure()] = 0.0
     physics: Literal["steady", "transient", "lossless"] = "steady"  # of its lines or pipes
     sources: tuple[Name, ...] | None = None
@@ -63,8 +77,13 @@ class Network(Wired, Piped, Sized):
             raise FieldError(("pipes",), f"no pipe ends at a hub. {suggest(nodes[0], hubs)}")
         return self.model_copy(update={"ports": ports})
 
+    def port_limits(self, hub: str) -> tuple[Any, Any]:
+        """Return the most that a hub may inject, and the most that it may extract."""
+        port = self.ports[hub]
+        return (port.inject, port.extract) if isinstance(port, Port) else (port, port)
+
     def limits(self) -> dict[str, Any]:
-        return {self.carrier: max(self.ports.values())}
+        return {self.carrier: max(max(self.port_limits(hub)) for hub in self.ports)}
 
     def check(self, axis: Axis) -> None:
         Sized.check(self, axis)
@@ -81,8 +100,9 @@ class Network(Wired, Piped, Sized):
         own = Block({})
         self.add_sizes(horizon.of(name), own)
         blocks, drawn = {}, []
-        for hub, limit in self.ports.items():
-            port, most_in = horizon.of(f"{hub}.{name}"), limit if self.sources is None or hub in self.sources else 0.0
+        for hub in self.ports:
+            port, (most_in, limit) = horizon.of(f"{hub}.{name}"), self.port_limits(hub)
+            most_in = most_in if self.sources is None or hub in self.sources else 0.0
             if self.loss or "flows" in horizon.counted:
                 extracted, injected = port.variable("extracted", upper=limit), port.variable("injected", upper=most_in)
                 blocks[hub] = Block({self.carrier: extracted - injected}, opposed=(extracted, injected))

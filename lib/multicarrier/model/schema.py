@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from numbers import Real
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
 import numpy as np
 import pandas as pd
@@ -216,36 +217,39 @@ Efficiency = Annotated[Any, Measure(high=1, above_low=True)]
 Transform = Callable[[Any, Measure, str, Key], Any]
 
 
-def _measure_of(field: Any) -> Measure | None:
-    """Return a field's measure, which pydantic leaves inside the annotation if the field is optional."""
-    inner = [mark for part in getattr(field.annotation, "__args__", ()) for mark in getattr(part, "__metadata__", ())]
-    return next((mark for mark in (*field.metadata, *inner) if isinstance(mark, Measure)), None)
+def measure_in(annotation: Any) -> Measure | None:
+    """Return the measure in a type, however deep in an option or a mapping it stands."""
+    if isinstance(annotation, Measure):
+        return annotation
+    return next(filter(None, map(measure_in, get_args(annotation))), None)
+
+
+@cache
+def _measures(record: type[Schema]) -> dict[str, Measure | None]:
+    return {name: measure_in(field.rebuild_annotation()) for name, field in record.model_fields.items()}
 
 
 class Measured(Schema):
     """A record whose numeric fields carry a `Measure`."""
 
-    def transformed(self, transform: Transform, key: Key = ()) -> Self:
+    def transformed(self, transform: Transform, key: Key = (), carrier: str = "") -> Self:
         """Return a copy with `transform` applied to every numeric value, in nested records too."""
-        own_carrier = getattr(self, "carrier", "")
-        changes: dict[str, Any] = {}
-        for name, field in type(self).model_fields.items():
-            value = getattr(self, name)
+        carrier = getattr(self, "carrier", carrier)
+
+        def changed(value: Any, measure: Measure | None, place: Key, entry: str = "") -> Any:
             if isinstance(value, Measured):
-                changes[name] = value.transformed(transform, (*key, name))
-            elif isinstance(value, Mapping) and all(isinstance(item, Measured) for item in value.values()):
-                changes[name] = {
-                    entry: item.transformed(transform, (*key, name, entry)) for entry, item in value.items()
-                }
-            elif isinstance(value, Mapping):
-                measure = field.annotation.__args__[1].__metadata__[0]  # type: ignore[union-attr]
-                changes[name] = {
-                    entry: transform(item, measure, own_carrier or entry, (*key, name, entry))
-                    for entry, item in value.items()
-                }
-            elif value is not None and (measure := _measure_of(field)):
-                is_word = isinstance(value, str) and value in measure.words
-                changes[name] = value if is_word else transform(value, measure, own_carrier, (*key, name))
+                return value.transformed(transform, place, carrier)
+            if value is None or measure is None or (isinstance(value, str) and value in measure.words):
+                return value
+            return transform(value, measure, carrier or entry, place)
+
+        changes: dict[str, Any] = {}
+        for name, measure in _measures(type(self)).items():
+            value = getattr(self, name)
+            if isinstance(value, Mapping):
+                changes[name] = {at: changed(item, measure, (*key, name, at), at) for at, item in value.items()}
+            else:
+                changes[name] = changed(value, measure, (*key, name))
         copy = self.model_copy(update=changes)
         copy.__pydantic_fields_set__ = self.model_fields_set  # a default stays a default
         return copy

@@ -130,7 +130,7 @@ class Tree:
             raise InputError(f"{where} need one plant, and only loads at the other hubs, but {found}. Use steady ones.")
         if (
             network.sized_carriers
-            or np.isfinite([*network.ports.values()]).any()
+            or np.isfinite([*map(network.port_limits, network.ports)]).any()
             or any(part.type == "tank" for part in at[plants[0]].values())
         ):
             raise InputError(f"{where} take no size, no limits on ports and no tank. Use steady ones, or a storage.")

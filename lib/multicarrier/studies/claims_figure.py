@@ -1,73 +1,86 @@
-"""One figure that sets every published value of a study against ours."""
+"""One figure that sets a paper's headline claims against our values, each on an axis in its own unit."""
 
-import re
+from textwrap import fill
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from multicarrier.plot.canvas import shown
 from multicarrier.plot.theme import use_theme
 
-REACH = 4  # tolerances to either side; what lies beyond is drawn at the edge
-INK, BAND, MEMBER, DIFFERS = "#222222", "#e3e3e3", "#0072b2", "#d55e00"
+MOST_HEADLINES = 8
+INK, BAND, MEMBER, DIFFERS = "#222222", "#dddddd", "#0072b2", "#d55e00"
 MARKERS = {"predicted": "o", "exact": "o", "calibrated": "s", "implied": "D"}
-BASES = {"o": "independent", "s": "calibrated", "D": "implied"}
+BASES = {"o": "ours", "s": "ours, calibrated", "D": "ours, implied"}
 
 
 def claims_figure(card: pd.DataFrame, runs: pd.DataFrame) -> Figure:
-    """Draw each row's distance from its published value in tolerances. A yes or no that differs lies at two."""
+    """Draw the headline rows, or the first rows of a study that marks none."""
     use_theme()
-    figure, axes = plt.subplots(figsize=(7.2, 1.3 + 0.21 * len(card)), layout="constrained")
-    axes.axvspan(-1, 1, color=BAND, linewidth=0)
-    axes.axvline(0, color=INK, linewidth=0.6)
-    texts = []
-    for height, row in enumerate(card.itertuples()):
-        values = runs.loc[runs["claim"] == row.claim, "value"].dropna().to_numpy()
-        own, *members = np.clip(
-            (np.array([row.reproduced, *values]) - row.published) / (row.tolerance or 0.5), -REACH, REACH
-        )
-        axes.plot(sorted(members), [height] * len(members), "|-", color=MEMBER, markersize=5, linewidth=1)
-        colour = INK if row.verdict == "reproduced" else DIFFERS
-        marker = MARKERS[row.basis]
+    rows = card[card["headline"] != ""] if card["headline"].any() else card.head(MOST_HEADLINES)
+    size = (7.2, 0.6 + 0.58 * len(rows))
+    figure, panels = plt.subplots(len(rows), figsize=size, layout="constrained", squeeze=False)
+    for axes, row in zip(panels[:, 0], rows.itertuples(), strict=True):
+        values = runs.loc[runs["claim"] == row.claim, "value"].dropna().to_numpy(float)
+        axes.set(ylim=(-1, 1), yticks=[])
+        axes.grid(visible=False)
+        axes.spines[["left", "right", "top"]].set_visible(False)
+        axes.tick_params(labelsize=7, length=2)
+        words = fill(shown(row.headline or row.claim), 38)
+        axes.set_ylabel(words, rotation=0, ha="right", va="center", fontsize=8, labelpad=8)
+        is_answer = row.unit == "true=1"
+        (_yes_or_no if is_answer else _on_a_scale)(axes, row, values)
+        marker, colour = MARKERS[row.basis], INK if row.verdict == "reproduced" else DIFFERS
         face = colour if marker == "o" else "white"
-        axes.plot(own, height, marker, color=colour, markerfacecolor=face, markersize=4.5, clip_on=False)
-        held = f", {round(row.holds * row.members)} of {row.members} hold" if row.members else ""
-        pair = " / ".join(_number(value, row.unit == "true=1") for value in (row.published, row.reproduced))
-        texts.append(f"{pair} {_unit(row.unit)}".strip() + held)
-    axes.set_yticks(range(len(card)), [_in_words(claim) for claim in card["claim"]], fontsize=7)
-    axes.set(xlim=(-REACH - 0.15, REACH + 0.15), ylim=(len(card) - 0.4, -0.6))
-    axes.set_xticks([-REACH, -2, -1, 0, 1, 2, REACH], [f"≤ −{REACH}", "−2", "−1", "0", "1", "2", f"≥ {REACH}"])
-    axes.set_xlabel("Ours less the published value (tolerances)")
-    axes.grid(visible=False)
-    right = axes.secondary_yaxis("right")
-    right.set_yticks(range(len(card)), texts, fontsize=7)
-    right.tick_params(length=0)
-    axes.text(1.01, 1, "published / ours", transform=axes.transAxes, fontsize=7, style="italic", va="bottom")
-    handles = [
-        Line2D([], [], color=INK, marker=marker, linestyle="", markerfacecolor=INK if marker == "o" else "white")
-        for marker in BASES
-    ]
-    handles += [Line2D([], [], color=DIFFERS, marker="o", linestyle=""), Line2D([], [], color=MEMBER, marker="|")]
-    labels = [*BASES.values(), "differs", "other stand-ins", "tolerance"]
-    figure.legend([*handles, Patch(color=BAND)], labels, loc="outside upper center", ncols=6, fontsize=7)
+        axes.plot(row.reproduced, 0.3, marker, color=colour, markerfacecolor=face, markersize=6, clip_on=False)
+        published, ours = (_number(value, is_answer, row.unit) for value in (row.published, row.reproduced))
+        held = f"\n{round(row.holds * row.members)} of {row.members} members hold" if row.members else ""
+        text = f"published: {published}\nours: {ours}{held}"
+        axes.text(1.03, 0.4, text, transform=axes.transAxes, fontsize=7, va="center")
+    used = {MARKERS[basis] for basis in rows["basis"]}
+    keys: dict[str, Any] = {"published, with tolerance": Patch(color=BAND)}
+    for marker in (marker for marker in BASES if marker in used):
+        face = INK if marker == "o" else "white"
+        keys[BASES[marker]] = Line2D([], [], color=INK, marker=marker, linestyle="", markerfacecolor=face)
+    if (rows["verdict"] != "reproduced").any():
+        keys["outside it"] = Patch(color=DIFFERS)
+    keys["other stand-ins"] = Line2D([], [], color=MEMBER, marker="|", linestyle="")
+    figure.legend(keys.values(), keys, loc="outside upper center", ncols=len(keys), fontsize=7, columnspacing=1.2)
     return figure
 
 
-def _in_words(claim: str) -> str:
-    """Write `case3_saving_by_paper` as `case 3 saving (paper's method)`."""
-    text = re.sub(r"(?<=[a-z])(?=\d)|(?<=\d)(?=[a-z])", " ", shown(claim))
-    return text.replace("by paper", "(paper's method)").replace("by ours", "(our method)")
+def _on_a_scale(axes: Axes, row: Any, values: np.ndarray) -> None:
+    axes.axvspan(row.published - row.tolerance, row.published + row.tolerance, color=BAND, linewidth=0)
+    axes.axvline(row.published, color="#777777", linewidth=1)
+    axes.plot(values, np.full(len(values), -0.45), "|", color=MEMBER, markersize=7)
+    axes.use_sticky_edges = False
+    axes.margins(x=0.08)
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=row.unit == "count"))
+    axes.xaxis.set_major_formatter(lambda value, _: _number(value, False, ""))
 
 
-def _number(value: float, is_answer: bool) -> str:
-    if is_answer and value in (0, 1):
+def _yes_or_no(axes: Axes, row: Any, values: np.ndarray) -> None:
+    axes.axvspan(row.published - 0.3, row.published + 0.3, color=BAND, linewidth=0)
+    for answer in (0, 1):
+        count = np.count_nonzero(values == answer)
+        places = answer + 0.04 * (np.arange(count) - (count - 1) / 2)
+        axes.plot(places, np.full(count, -0.45), "|", color=MEMBER, markersize=7)
+    axes.set_xticks([0, 1], ["no", "yes"])
+    axes.set_xlim(-0.5, 1.5)
+
+
+def _number(value: float, is_answer: bool, unit: object) -> str:
+    if np.isnan(value):
+        return "–"
+    if is_answer:
         return "yes" if value else "no"
-    return "–" if np.isnan(value) else f"{float(f'{round(value, 4):.4g}') + 0.0:,.10g}"
-
-
-def _unit(unit: object) -> str:
-    return unit if isinstance(unit, str) and unit not in ("1", "-", "count", "true=1") else ""
+    suffix = f" {unit}" if isinstance(unit, str) and unit not in ("", "1", "-", "count") else ""
+    digits = 4 if abs(value) < 1e4 else 7
+    return f"{float(f'{round(value, 4):.{digits}g}') + 0.0:,.10g}".replace("-", "−") + suffix

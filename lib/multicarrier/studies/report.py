@@ -60,11 +60,12 @@ class Report:
         return table
 
     def claims(self, claims: Mapping[str, Claim]) -> pd.DataFrame:
-        """Return the study's rows of the scorecard for display, and save them as claims.csv."""
+        """Return the study's rows of the scorecard for display, headlines first, and save them as claims.csv."""
         card = score(
             self.study, pd.read_csv(self.data / "published" / f"{self.study}.csv", dtype={"unit": str}), claims
         )
         self.table("claims", card)
+        card = card.sort_values("headline", key=lambda words: words == "", kind="stable")
         shown = card.drop(columns=["study", "note"]).set_index("claim")
         for column in ("published", "reproduced", "tolerance"):
             shown[column] = [format(float(f"{round(value, 4):.4g}") + 0.0, ".10g") for value in shown[column]]
@@ -92,4 +93,5 @@ def score(study: str, published: pd.DataFrame, claims: Mapping[str, Claim]) -> p
     card["verdict"] = within.map({True: "reproduced", False: "differs"})
     card["note"] = [NOT_COMPUTED if math.isnan(claim.reproduced) else claim.note for claim in ours]
     card["method"] = [claim.method for claim in ours]
-    return card[COLUMNS]
+    card["headline"] = card["headline"].fillna("") if "headline" in card else ""
+    return card[[*COLUMNS, "headline"]]

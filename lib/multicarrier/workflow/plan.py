@@ -16,7 +16,7 @@ from multicarrier.workflow.notebook import Notebook
 
 LIBRARY = Path(__file__).parents[1]
 SET_BY_WORKFLOW = ("data", "output")
-MEMBERS_A_JOB = 5
+MEMBERS_A_JOB = 6
 ON_OWN_FILES = {"paper": "own", "quick": "own-quick"}
 KINDS: dict[Any, str] = {bool: "true or false", Real: "a number", str: "text", list | tuple: "a list", Mapping: "keys"}
 

@@ -35,11 +35,13 @@ def score_study(claims: str, parts: Sequence[str], scored: str, members: str, pi
     # The notebook's own cells stay as they were written.
     with atomic(scored) as scratch:
         written = pd.read_csv(claims, dtype=str, keep_default_na=False)
-        written.join(found).to_csv(scratch, index=False, lineterminator="\n", float_format=f"%.{DIGITS}g")
+        whole = written.join(found)
+        whole["headline"] = whole.pop("headline")  # last, so that the earlier columns keep their places
+        whole.to_csv(scratch, index=False, lineterminator="\n", float_format=f"%.{DIGITS}g")
 
 
 def read_scorecard(path: str | Path) -> pd.DataFrame:
-    return pd.read_csv(path, dtype={"unit": str, "note": str}).fillna({"note": ""})
+    return pd.read_csv(path, dtype={"unit": str, "note": str, "headline": str}).fillna({"note": "", "headline": ""})
 
 
 def count_verdicts(scorecard: pd.DataFrame) -> pd.DataFrame:
