@@ -21,10 +21,10 @@ from harness import DATA, Row, best_time
 
 import multicarrier as mc
 from multicarrier.model.horizon import Horizon
-from multicarrier.solve.assemble import assemble
-from multicarrier.solve.matrices import InteriorPoint
-from multicarrier.solve.rolling.quadratic import QuadraticWindows
-from multicarrier.solve.scaling import scale
+from multicarrier.formulation.assemble import assemble
+from multicarrier.engine.matrices import InteriorPoint
+from multicarrier.methods.rolling.quadratic import QuadraticWindows
+from multicarrier.formulation.scaling import scale
 from multicarrier.studies.coupled_mpc.design import CASES, COUPLED_SAMPLE
 from multicarrier.studies.coupled_mpc.experiments import Settings, Study
 from multicarrier.studies.coupled_mpc.inputs import reference_series

@@ -7,7 +7,7 @@ import numpy as np
 from harness import DATA, Row, best_time
 
 import multicarrier as mc
-from multicarrier.solve.shifting import shift_by_genetic_algorithm, shift_by_milp
+from multicarrier.methods.shifting import shift_by_genetic_algorithm, shift_by_milp
 from multicarrier.studies import datasets
 from multicarrier.studies.demand_response.cases import Study
 from multicarrier.studies.demand_response.district import load_district

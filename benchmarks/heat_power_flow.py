@@ -10,7 +10,7 @@ import pandas as pd
 from harness import DATA, ROOT, Row, best_time, peer_python
 
 import multicarrier as mc
-from multicarrier.solve.network_flow import District, FlowProblem, load_flow, optimal_flow
+from multicarrier.legacy.network_flow import District, FlowProblem, load_flow, optimal_flow
 from multicarrier.studies.heat_power_flow import inputs, profiles
 from multicarrier.studies.heat_power_flow.swarm import particle_swarm
 

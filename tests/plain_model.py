@@ -66,7 +66,7 @@ class Plain:
             share = (rate / (1 - (1 + rate) ** -fields["lifetime"]) + fields["upkeep"]) * self.w.sum() * self.h / 8760
         size = self.var(("size", label), 0, most)
         self.pay([(1, size)], share * (price or 0))
-        if "build_price" in fields or least:
+        if "build_price" in fields or least or fields.get("on_before") not in (None, "cyclic"):
             built = self.var(("built", label), 0, 1, whole=True)
             self.pay([(1, built)], share * fields.get("build_price", 0))
             self.row([(1, size), (-most, built)], high=0)
@@ -120,6 +120,8 @@ class Plain:
                 on, least = self.var(("on", label, t), 0, 1 if share else 0, whole=True), fields.get("min_load", 0)
                 self.row([*output, (-most, on)], high=0)
                 self.row([*output, (-least, size), (-least * most, on)], low=-least * most)
+                if ("built", label) in self.limits:
+                    self.row([(1, on), (-1, ("built", label))], high=0)
                 self.pay([(1, on)], self.w[t] * self.h * fields.get("running_price", 0))
             if "part_load" in fields:
                 idle, slope = fields["part_load"]["gas"]
@@ -145,12 +147,13 @@ class Plain:
             self.pay([(1, start)], self.w[t] * fields.get("start_price", 0))
             if t + 1 < first + self.length or past == "cyclic":
                 after = ("on", label, first + (t + 1) % self.length)
-                if "min_up" in fields:
+                if "min_up" in fields and self.limits[after][1]:  # an outage cuts the run short
                     self.row([(1, after), (-1, on), (1, before)], low=0)
                 if "min_down" in fields:
                     self.row([(1, after), (-1, on), (1, before)], high=1)
-            if t == first and "min_up" in fields and past and past != "cyclic":
-                self.row([(1, on)], low=1)
+            if t == first and "min_up" in fields and past and past != "cyclic" and self.limits[on][1]:
+                built = ("built", label) if ("built", label) in self.limits else earlier
+                self.row([(1, on), (-1, built)], low=0)
             if t == first and "min_down" in fields and "off_before" in fields:
                 self.row([(1, on)], high=0)
 

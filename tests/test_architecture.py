@@ -54,7 +54,7 @@ def test_imports_point_down():
 @pytest.mark.parametrize(
     "module, source",
     [
-        ("model/storage.py", "from multicarrier.solve.assemble import assemble"),
+        ("model/storage.py", "from multicarrier.formulation.assemble import assemble"),
         ("plot/theme.py", "def draw():\n    from multicarrier import io"),
         ("solve/ties.py", "import multicarrier as mc"),
         ("studies/hub_network/inputs.py", "from multicarrier.studies import trigeneration"),

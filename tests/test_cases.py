@@ -16,6 +16,7 @@ CASES = {
 }
 DIMENSIONS = {"flow": "port", "level": "storage", "price": "balance", "capacity": "sized", "total": "account"}
 DIMENSIONS |= {"total_price": "account", "voltage": "hub", "supply_temperature": "hub"}
+DIMENSIONS |= {"source_temperature": "hub", "bypass": "hub", "outlay": "part", "scenario_cost": "scenario"}
 
 
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
@@ -40,6 +41,8 @@ def test_case(case, tmp_path):
     close = {"rtol": case.get("tolerance", 1e-5), "atol": 1e-4}
     np.testing.assert_allclose(result["total_cost"], case["total_cost"], **close)
     assert result.get("lower_bound", -np.inf) <= case["total_cost"] + 1e-4 * (1 + abs(case["total_cost"]))
+    for variable, expected in case.get("scalars", {}).items():
+        np.testing.assert_allclose(result[variable], expected, **close, err_msg=variable)
     for variable, dimension in DIMENSIONS.items():
         for label, expected in case.get(variable, {}).items():
             np.testing.assert_allclose(result[variable].sel({dimension: label}), expected, **close, err_msg=label)

@@ -8,8 +8,8 @@ from pytest import approx
 
 import multicarrier as mc
 from multicarrier.cli import main
-from multicarrier.solve import continuous, restate
-from multicarrier.solve.backends import Answer
+from multicarrier.engine import backends
+from multicarrier.engine.answer import failed
 
 MODEL = """\
 format: 1
@@ -66,8 +66,7 @@ def test_a_failure_has_its_status_and_leaves_the_old_result(capsys, folder, argu
 
 
 def test_a_solver_failure_has_status_1(capsys, monkeypatch):
-    monkeypatch.setattr(restate, "ask", fail := lambda *_: Answer("failed (numerical trouble)"))
-    monkeypatch.setattr(continuous, "ask", fail)
+    monkeypatch.setattr(backends, "BACKENDS", dict.fromkeys(backends.BACKENDS, lambda *_: failed("numerical trouble")))
     assert main(["solve", "model.yaml"]) == 1
     assert "numerical trouble" in capsys.readouterr().err
 

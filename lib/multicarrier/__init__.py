@@ -12,27 +12,30 @@ from multicarrier.errors import (
     SolverFailure,
     Unbounded,
 )
+from multicarrier.formulation.result import VERSION as __version__
 from multicarrier.io.model_file import load
 from multicarrier.io.result_tables import tables, write_workbook
+from multicarrier.legacy.paths import keep_former_paths
+from multicarrier.methods.iterated import iterate
+from multicarrier.methods.rolling import persistence
+from multicarrier.methods.typical import typical
 from multicarrier.model.account import Account
 from multicarrier.model.converter import Converter
 from multicarrier.model.curve import Curve
 from multicarrier.model.exchange import Export, Import, Load
+from multicarrier.model.futures import Risk, Scenario, Year
 from multicarrier.model.network import Network, Port
 from multicarrier.model.part_load import PartLoad
 from multicarrier.model.storage import Storage
 from multicarrier.model.system import System
 from multicarrier.model.tank import Tank
 from multicarrier.model.time import Time
-from multicarrier.model.typical import typical
 from multicarrier.page import write_report
+from multicarrier.solve.appraisal import fix_sizes
 from multicarrier.solve.coupling import coupling_matrix
 from multicarrier.solve.dispatch import solve
-from multicarrier.solve.former import keep_former_names
 from multicarrier.solve.front import front
-from multicarrier.solve.part_load.iterate import iterate
-from multicarrier.solve.result import VERSION as __version__
-from multicarrier.solve.rolling.forecast import persistence
+from multicarrier.solve.plain import problem, write_problem
 from multicarrier.solve.sweep import combine, sweep
 
 __all__ = [
@@ -50,30 +53,36 @@ __all__ = [
     "Network",
     "PartLoad",
     "Port",
+    "Risk",
+    "Scenario",
     "SolverFailure",
     "Storage",
     "System",
     "Tank",
     "Time",
     "Unbounded",
+    "Year",
     "__version__",
     "combine",
     "coupling_matrix",
+    "fix_sizes",
     "front",
     "iterate",
     "load",
     "persistence",
+    "problem",
     "solve",
     "sweep",
     "tables",
     "typical",
+    "write_problem",
     "write_report",
     "write_workbook",
 ]
 
 # The function `solve` hides the package of that name, so it answers for the package's modules too.
 solve.__dict__ = vars(import_module("multicarrier.solve"))
-keep_former_names()
+keep_former_paths()
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -18,11 +18,15 @@ class Infeasible(MulticarrierError):
 
     Where it is known, `imbalance` is a DataFrame of what each balance is short of (positive) or has too much of.
     If an account's limit is the cause, `account` names it and `reachable` is the nearest total that can be had.
+    With scenarios or years, `scenario` and `year` name the one that fails.
     """
 
     imbalance: Any = None
     account: str | None = None
     reachable: float | None = None
+    profile: Any = None  # what each step adds to that total
+    scenario: str | None = None
+    year: int | None = None
 
 
 class Unbounded(MulticarrierError):
@@ -34,7 +38,7 @@ class SolverFailure(MulticarrierError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C ended a search that had an answer. `result` holds the best one."""
+    """Ctrl-C ended a search that had an answer, or a sweep. `result` holds the best answer, or the finished designs."""
 
     def __init__(self, result: Any) -> None:
         super().__init__("the best answer so far is this exception's `result`; in a notebook, sys.last_value.result")

@@ -14,6 +14,9 @@ MAX_YAML_VALUES = 1_000_000  # with every alias written out
 MAX_STEPS = 1_000_000
 MAX_COMPONENTS = 10_000
 MAX_FLOW_VALUES = 20_000_000  # steps times ports
+MAX_COPIES = 500  # scenarios times years
+MAX_DESIGNS = 100_000  # of a sweep
+MAX_POINTS = 1_000  # of a front
 MAX_NAME_LENGTH = 200
 MAX_CURVE_COEFFICIENTS = 10  # in a part-load curve's numerator or denominator
 

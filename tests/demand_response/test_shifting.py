@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import multicarrier as mc
-from multicarrier.solve.shifting import (
+from multicarrier.methods.shifting import (
     LowerLevel,
     ShiftableLoad,
     anticipations,

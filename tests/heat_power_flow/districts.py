@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from multicarrier.solve.network_flow import District, FlowProblem
+from multicarrier.legacy.network_flow import District, FlowProblem
 from multicarrier.studies.heat_power_flow import inputs
 
 DATA = Path(__file__).parents[2] / "data"

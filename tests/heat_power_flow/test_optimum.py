@@ -7,8 +7,8 @@ import pytest
 from heat_power_flow.districts import BOILER, CHP, HEAT_PUMP, HOMES, TANK, build, random_problem
 
 from multicarrier.errors import Infeasible, InputError, SolverFailure
-from multicarrier.solve.network_flow import load_flow, lower_bound, optimal_flow
-from multicarrier.solve.network_flow.simulate import simulate
+from multicarrier.legacy.network_flow import load_flow, lower_bound, optimal_flow
+from multicarrier.legacy.network_flow.simulate import simulate
 from multicarrier.studies.heat_power_flow.swarm import particle_swarm
 
 pytestmark = pytest.mark.filterwarnings("ignore:The gap to lower_bound")

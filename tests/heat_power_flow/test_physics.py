@@ -11,7 +11,7 @@ from multicarrier.errors import Infeasible, InputError, ModelWarning, SolverFail
 from multicarrier.physics.graph import connect
 from multicarrier.physics.hydraulics import head_loss, resistance
 from multicarrier.physics.tank import Tanks
-from multicarrier.solve.network_flow import load_flow
+from multicarrier.legacy.network_flow import load_flow
 
 quiet = pytest.mark.filterwarnings("ignore:These controls break a limit")
 C = 4.185

@@ -6,7 +6,7 @@ import pytest
 from heat_power_flow.districts import DATA, build
 
 import multicarrier as mc
-from multicarrier.solve.network_flow import load_flow
+from multicarrier.legacy.network_flow import load_flow
 from multicarrier.studies.heat_power_flow import inputs, profiles
 
 SERIES = {

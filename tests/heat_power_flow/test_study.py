@@ -11,7 +11,7 @@ import multicarrier as mc
 from multicarrier.errors import InputError, ModelWarning
 from multicarrier.io.network_tables import read_hubs
 from multicarrier.io.output import write_table
-from multicarrier.solve.network_flow import FlowProblem, as_system, optimal_flow
+from multicarrier.legacy.network_flow import FlowProblem, as_system, optimal_flow
 from multicarrier.studies.heat_power_flow import causes, inputs, members, summary, tabular
 from multicarrier.studies.heat_power_flow.swarm import Swarmed
 from multicarrier.studies.report import score
@@ -136,7 +136,7 @@ def test_a_day_without_weather_is_refused(weather_day):
 def test_descending_again_saves_on_the_papers_day(monkeypatch):
     system = mc.load(inputs.model_file(DATA))
     best = mc.solve(system)["total_cost"]
-    monkeypatch.setattr("multicarrier.solve.steady.optimise.RESTARTS", 0)
+    monkeypatch.setattr("multicarrier.methods.steady.optimise.RESTARTS", 0)
     assert best < mc.solve(system)["total_cost"] - 0.05
 
 

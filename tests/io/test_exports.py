@@ -16,7 +16,7 @@ from multicarrier import limits
 from multicarrier.cli import main
 from multicarrier.io.tables import read_series
 from multicarrier.io.yaml_text import parse_yaml
-from multicarrier.model.units import convert
+from multicarrier.units import convert
 
 YEAR = pd.date_range("2021-01-01", periods=8760, freq="h", tz="Europe/Berlin")
 

@@ -5,7 +5,7 @@ from pytest import approx
 from systems import CARRIERS, boiler, buy, flow, need, site, tank
 
 import multicarrier as mc
-from multicarrier.model.units import convert
+from multicarrier.units import convert
 
 HOURS = pd.date_range("2021-01-04", periods=4, freq="h")
 

@@ -7,7 +7,7 @@ from pytest import approx
 from random_networks import at_step, random_district
 
 import multicarrier as mc
-from multicarrier.solve.steady import optimise
+from multicarrier.methods.steady import optimise
 
 SEEDS = range(6)
 LOCAL = 1e-3  # by which two searches may end apart

@@ -6,11 +6,11 @@ import pytest
 import xarray as xr
 
 import multicarrier as mc
-from multicarrier.solve import compiled
-from multicarrier.solve.check import check
-from multicarrier.solve.matrices import InteriorPoint
-from multicarrier.solve.rolling.planner import PlainPlanner
-from multicarrier.solve.rolling.quadratic import QuadraticWindows
+from multicarrier.engine import compiled
+from multicarrier.engine.check import check
+from multicarrier.engine.warm import InteriorPoint
+from multicarrier.methods.rolling.planner import PlainPlanner
+from multicarrier.methods.rolling.quadratic import QuadraticWindows
 
 
 @pytest.fixture

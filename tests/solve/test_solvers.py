@@ -10,7 +10,7 @@ from pytest import approx
 from systems import CARRIERS, boiler, buy, need, tank
 
 import multicarrier as mc
-from multicarrier.solve import continuous
+from multicarrier.engine import backends, matrices
 
 
 def site(**parts):
@@ -74,7 +74,7 @@ def long_site(steps=3000, **more):
     ids=["plain", "free"],
 )
 def test_interior_point_gives_the_answer_of_simplex_and_as_clean(more, monkeypatch):
-    monkeypatch.setattr(continuous, "LARGE", 10_000)
+    monkeypatch.setattr(matrices, "LARGE", 10_000)
     system = long_site(1500, **more)
     ours, simplex = mc.solve(system), mc.solve(system, solver="HIGHS")
     assert ours.attrs["solver"] == "PIQP"
@@ -86,16 +86,16 @@ def test_interior_point_gives_the_answer_of_simplex_and_as_clean(more, monkeypat
 
 
 def test_a_size_that_a_decision_holds_keeps_its_prices(monkeypatch):
-    monkeypatch.setattr(continuous, "LARGE", 10_000)
+    monkeypatch.setattr(matrices, "LARGE", 10_000)
     system = long_site(1500, waste=buy(0.01, max=30, build_price=5))
     ours, simplex = mc.solve(system), mc.solve(system, solver="HIGHS")
     assert ours.attrs["solver"] == "PIQP" and float(ours["capacity"].sel(sized="site.waste")) == 30
     assert float(ours["total_cost"]) == approx(float(simplex["total_cost"]), rel=1e-8)
 
 
-def test_when_interior_point_loses_its_way_simplex_takes_over(monkeypatch):
-    monkeypatch.setattr(continuous, "LARGE", 10_000)
-    monkeypatch.setattr(continuous, "PATIENCE", 1e-9)
+def test_when_interior_point_stalls_simplex_takes_over(monkeypatch):
+    monkeypatch.setattr(matrices, "LARGE", 10_000)
+    monkeypatch.setattr(backends, "MOST_ITERATIONS", 3)
     system = long_site()
     result = mc.solve(system)
     assert result.attrs["solver"] == "HIGHS"

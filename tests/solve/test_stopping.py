@@ -14,7 +14,7 @@ import xarray as xr
 import multicarrier as mc
 from multicarrier.cli import main
 from multicarrier.progress import QUIET
-from multicarrier.solve.watch import relative_gap
+from multicarrier.engine.clock import relative_gap
 
 GRACE = 2.0  # seconds
 

@@ -2,6 +2,6 @@
 
 import sys
 
-from multicarrier.model.series import stamps
+from multicarrier.series import stamps
 
 sys.modules[f"{__name__}.stamps"] = stamps  # its former name

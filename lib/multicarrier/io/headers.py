@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from multicarrier.model.series.headings import NUMBER, TIME_NAMES, UNIT, Heading, is_stamp, key, unguard
+from multicarrier.series.headings import NUMBER, TIME_NAMES, UNIT, Heading, is_stamp, key, unguard
 
 __all__ = ["HEAD_ROWS", "Header", "Heading", "Row", "filled", "find_header", "is_data", "is_stamp", "key", "unguard"]
 

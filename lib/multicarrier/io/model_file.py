@@ -30,6 +30,7 @@ def load(
         fields = _top_level(document.data)
         files, settings = fields.pop("series", None), fields.pop("reading", {})
         _read_branches(fields.get("networks"), path.parent)
+        own_files = _take_scenario_files(fields.get("scenarios"))
         layout = Layout(**fields)
         if series is None and files is not None:
             series = _listed_files(files, path.parent)
@@ -40,7 +41,11 @@ def load(
             warnings.warn(message, ModelWarning, stacklevel=2)
         if series is not None and not isinstance(series, pd.DataFrame):
             series = _read(series, layout, settings, reading or {})
-        return System(**dict(layout), series=series)
+        scenarios = dict(layout.scenarios)
+        for name, listed in own_files.items():
+            own = _read(_listed_files(listed, path.parent, ("scenarios", name)), layout, settings, reading or {})
+            scenarios[name] = scenarios[name].model_copy(update={"series": own})
+        return System(**dict(layout) | {"scenarios": scenarios, "series": series})
     except FieldError as error:
         raise InputError(f"{document.place(error.key)}: {error}") from None
 
@@ -59,6 +64,8 @@ def _top_level(data: Any) -> dict[str, Any]:
     fields = {key: value for key, value in data.items() if key != "format" and value is not None}
     if isinstance(hubs := fields.get("hubs"), dict):  # a hub may be a mere junction of networks
         fields["hubs"] = {name: {} if hub is None else hub for name, hub in hubs.items()}
+    if isinstance(years := fields.get("years"), dict):  # a year may change nothing
+        fields["years"] = {year: entry or {} for year, entry in years.items()}
     return fields
 
 
@@ -70,12 +77,18 @@ def _read_branches(networks: Any, folder: Path) -> None:
                 network[key] = read_branches(folder / network[key].replace("\\", "/"))
 
 
-def _listed_files(value: Any, folder: Path) -> list[Source]:
+def _take_scenario_files(scenarios: Any) -> dict[str, Any]:
+    """Take out the names of the scenarios' own series, which are read once the columns are known."""
+    entries = scenarios.items() if isinstance(scenarios, dict) else ()
+    return {str(name): entry.pop("series") for name, entry in entries if isinstance(entry, dict) and "series" in entry}
+
+
+def _listed_files(value: Any, folder: Path, key: tuple[str, ...] = ()) -> list[Source]:
     entries = [entry if isinstance(entry, dict) else {"file": entry} for entry in as_list(value)]
     names = [entry.get("file") for entry in entries]
     if not names or not all(isinstance(name, str) and name and name.isprintable() for name in names):
         expected = "a file name, settings such as {file: meter.csv, stamps: end}, or a list of these"
-        raise FieldError(("series",), f"expected {expected}, not {brief(value)}.")
+        raise FieldError((*key, "series"), f"expected {expected}, not {brief(value)}.")
     return [entry | {"file": folder / entry["file"].replace("\\", "/")} for entry in entries]
 
 

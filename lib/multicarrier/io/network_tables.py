@@ -1,9 +1,8 @@
-"""Read a district from its hub table and its branch table. docs/district.md lists the columns."""
+"""Read a network's table of branches. docs/network-flow.md lists the columns."""
 
 import warnings
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
-from typing import Any
 
 import pandas as pd
 
@@ -12,23 +11,13 @@ from multicarrier.io.reading import Reading, Settings
 from multicarrier.io.sheet import read_sheet
 from multicarrier.io.tables import File, read_table
 from multicarrier.physics.branches import BRANCH_COLUMNS, BRANCH_TEXT, Column
-from multicarrier.physics.district import HUB_COLUMNS, HUB_TEXT, District
-
-
-def read_district(hubs: File, branches: File, settings: Mapping[str, Any], reading: Settings = None) -> District:
-    """Return the district, with every column converted from the unit in its header."""
-    return District(read_hubs(hubs, reading), read_branches(branches, reading), settings, (str(hubs), str(branches)))
-
-
-def read_hubs(path: File, reading: Settings = None) -> pd.DataFrame:
-    return _read(path, HUB_COLUMNS, HUB_TEXT, ["hub"], reading)
 
 
 def read_branches(path: File, reading: Settings = None) -> pd.DataFrame:
-    return _read(path, BRANCH_COLUMNS, BRANCH_TEXT, ["from", "to"], reading)
+    return read_columns(path, BRANCH_COLUMNS, BRANCH_TEXT, ["from", "to"], reading)
 
 
-def _read(
+def read_columns(
     path: File, columns: Mapping[str, Column], text: Sequence[str], needed: Sequence[str], reading: Settings
 ) -> pd.DataFrame:
     names = [*text, *columns]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from multicarrier.errors import InputError
-from multicarrier.model.series.stamps import shapes
+from multicarrier.series.stamps import shapes
 
 _MISSING = "- -- --- – — na n/a n.a. n/e nan <na> null none #n/a #nv unknown unavailable"
 MISSING = frozenset(["", *_MISSING.split()])

@@ -10,7 +10,7 @@ from uuid import uuid4
 import pandas as pd
 import xarray as xr
 
-from multicarrier.model.series.headings import FORMULA_STARTS
+from multicarrier.series.headings import FORMULA_STARTS
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from multicarrier.errors import InputError, suggest
-from multicarrier.model.series.zones import zone
+from multicarrier.series.zones import zone
 
 __all__ = ["ColumnReading", "Reading", "Settings", "duration", "zone"]
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from multicarrier.errors import InputError
 from multicarrier.io.output import atomic
-from multicarrier.model.units import times_hours
+from multicarrier.units import times_hours
 
 SHEET_ROWS, SHEET_COLUMNS = 1_048_575, 16_380
 

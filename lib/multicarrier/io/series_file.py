@@ -15,11 +15,11 @@ from multicarrier.io.reading import ColumnReading, Reading
 from multicarrier.io.regular import Kind, Rows, regular
 from multicarrier.io.sheet import Sheet, read_sheet
 from multicarrier.io.time_column import Times, read_times
-from multicarrier.model.series.calendar import check_no_time_ignored
-from multicarrier.model.series.headings import DOUBT, UNIT
-from multicarrier.model.series.values import missing_marks, seems_cumulative
 from multicarrier.model.time import Time
-from multicarrier.model.units import is_amount, respelt
+from multicarrier.series.calendar import check_no_time_ignored
+from multicarrier.series.headings import DOUBT, UNIT
+from multicarrier.series.values import missing_marks, seems_cumulative
+from multicarrier.units import is_amount, respelt
 
 File = str | os.PathLike[str]
 

@@ -19,8 +19,8 @@ from multicarrier.io.numbers import UNCOMPUTED, Percent, Stored, parse_numbers, 
 from multicarrier.io.reading import Cell, Reading
 from multicarrier.io.text import decode, read_bytes
 from multicarrier.io.workbook import counts_from_1904, read_workbook
-from multicarrier.model.series.calendar import SPREADSHEET_1970
-from multicarrier.model.series.headings import NUMBER, Heading, is_stamp, key
+from multicarrier.series.calendar import SPREADSHEET_1970
+from multicarrier.series.headings import NUMBER, Heading, is_stamp, key
 
 DAYS_TO_1904 = 1462
 SEPARATORS = "\t;|,"  # in order of preference, since a comma may also be a decimal mark

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from multicarrier.io.result_tables import port_totals
-from multicarrier.model.units import times_hours
+from multicarrier.units import times_hours
 
 ACCOUNT = ("account", "total", "account_unit", "total_price")
 

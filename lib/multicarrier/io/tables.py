@@ -18,8 +18,8 @@ from multicarrier.io.reading import Reading, Settings
 from multicarrier.io.regular import Rows, show_span
 from multicarrier.io.series_file import File, SeriesFile
 from multicarrier.io.sheet import read_sheet
-from multicarrier.model.series.values import column_in
 from multicarrier.model.time import HOUR, Time, position
+from multicarrier.series.values import column_in
 
 __all__ = ["File", "Reading", "read_many", "read_series", "read_table"]
 

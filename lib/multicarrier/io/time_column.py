@@ -12,10 +12,10 @@ from multicarrier.errors import InputError, suggest
 from multicarrier.io.numbers import UNCOMPUTED, UNCOMPUTED_ADVICE
 from multicarrier.io.reading import Reading
 from multicarrier.io.sheet import Sheet
-from multicarrier.model.series.calendar import stamp_cells, time_columns
-from multicarrier.model.series.headings import key
-from multicarrier.model.series.stamps import NO_OFFSET, NOMINAL_DAY, is_typical_year, parse_stamps
-from multicarrier.model.series.zones import as_index, with_offsets, zone, zone_in
+from multicarrier.series.calendar import stamp_cells, time_columns
+from multicarrier.series.headings import key
+from multicarrier.series.stamps import NO_OFFSET, NOMINAL_DAY, is_typical_year, parse_stamps
+from multicarrier.series.zones import as_index, with_offsets, zone, zone_in
 
 ON_ZONES = re.compile(r"(?i)time ?zone|zeitzone|fuseau|time reference|\b(?:dates|times|(?:time ?)?stamps)\b")
 NEW_YEAR = pd.Timestamp(NOMINAL_DAY).to_pydatetime()

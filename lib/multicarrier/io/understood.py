@@ -10,10 +10,10 @@ from multicarrier.io.reading import Reading, Settings
 from multicarrier.io.regular import show_step, show_time
 from multicarrier.io.series_file import File, SeriesFile
 from multicarrier.io.summary import aligned, figure
-from multicarrier.model.series.headings import DOUBT
-from multicarrier.model.series.values import seems_cumulative
 from multicarrier.model.system import System
-from multicarrier.model.units import is_amount
+from multicarrier.series.headings import DOUBT
+from multicarrier.series.values import seems_cumulative
+from multicarrier.units import is_amount
 
 
 def inspect(path: File, reading: Settings = None) -> str:

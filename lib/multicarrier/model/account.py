@@ -16,7 +16,7 @@ from multicarrier.model.schema import FieldError, Key, Measure, Measured, Unit
 from multicarrier.model.size import Sized
 from multicarrier.model.switch import Switched
 from multicarrier.model.time import Axis
-from multicarrier.model.units import ratio
+from multicarrier.units import ratio
 
 Factor = Annotated[Any, Measure(low=-math.inf, varies=True)]
 Amount = Annotated[Any, Measure(low=-math.inf, yearly=True)]
@@ -30,19 +30,33 @@ class Ledger(Block):
     total: Any = 0.0
     unit: float = 1.0
     limits: dict[str, cp.Constraint] = field(default_factory=dict)
+    rate: Any = 0.0  # what each step adds in an hour
+    once: Any = 0.0  # what the sizes add
+    step_rate: cp.Variable | None = None  # `rate` in multiples of `unit`, under a rolling horizon
 
 
 class Account(Measured):
-    """total = Σ w h factor × flow + Σ factor × size + Σ w h factor × on + Σ w factor × start"""
+    """A named total, such as emissions, a fuel quota, roof area, running hours or starts.
+
+    total = Σ w h factor × flow + Σ factor × size + Σ w h factor × on + Σ w factor × start
+    """
 
     unit: Unit = "1"
-    min: Amount | None = None
-    max: Annotated[Any, Measure(low=-math.inf, yearly=True, limit=True)] = math.inf
-    price: Annotated[Any, Measure(money=1, low=-math.inf)] = 0.0
+    """Of the total. Factors with units need it."""
     flows: dict[str, Factor] = {}
+    """`plant.gas` → a factor on the energy that flows, whichever way. A converter's is named with its carrier: `plant.chp.gas`."""
     sizes: dict[str, Annotated[Any, Measure(low=-math.inf)]] = {}
+    """Component or network → a factor on its size, optimised or fixed."""
     running: dict[str, Factor] = {}
+    """Converter → a factor on each hour on."""
     starts: dict[str, Factor] = {}
+    """Converter → a factor on each start."""
+    min: Amount | None = None
+    """The least total over the weighted horizon."""
+    max: Annotated[Any, Measure(low=-math.inf, yearly=True, limit=True)] = math.inf
+    """The cap. One such as `500 t/a` counts in proportion to the horizon's length."""
+    price: Annotated[Any, Measure(money=1, low=-math.inf)] = 0.0
+    """For each unit of the total, such as a carbon tax."""
 
     @model_validator(mode="after")
     def _counts_something(self) -> Self:
@@ -93,11 +107,17 @@ class Account(Measured):
                     horizon.times(factor, block.on if kind == "running" else (1 / horizon.hours) * block.starts)
                 )
         rate, once = total(rates), total(fixed)
-        ledger = Ledger({}, total=horizon.hours * horizon.weights @ rate + once)
+        ledger = Ledger({}, total=horizon.hours * horizon.weights @ rate + once, rate=rate, once=once)
         if self.price:
             ledger.cost_rate, ledger.fixed_cost = self.price / money * rate, self.price / money * once
-        ledger.unit = (max(sizes, default=0.0) or 1.0) * (horizon.hours * horizon.weights.mean() if rates[1:] else 1.0)
-        if self.is_limited:
+        weight = 1.0 if horizon.rolling else horizon.weights.mean()
+        ledger.unit = (max(sizes, default=0.0) or 1.0) * (horizon.hours * weight if rates[1:] else 1.0)
+        if self.is_limited and horizon.rolling:  # a variable, so that the rolling horizon can add up the past
+            ledger.constraints.append(
+                (counted := horizon.variable("rate", -math.inf, state=True)) == rate / ledger.unit
+            )
+            ledger.step_rate = counted
+        elif self.is_limited:
             counted = horizon.size("total", -math.inf)
             ledger.constraints.append(counted == ledger.total / ledger.unit)
             sides = {"min": (1, self.min), "max": (-1, self.max if self.max < math.inf else None)}

@@ -13,11 +13,11 @@ from multicarrier.limits import MAX_HUBS
 from multicarrier.model.component import Part
 from multicarrier.model.schema import FieldError, Measure, Name, brief, number
 from multicarrier.model.time import Axis
-from multicarrier.model.units import convert, split_quantity
 from multicarrier.physics.ac_flow import Lines
 from multicarrier.physics.branches import BRANCH_COLUMNS, Table, branch_table, lines_of, pipes_of, split_branches
 from multicarrier.physics.graph import Graph, connect
 from multicarrier.physics.hydraulics import Pipes, Pumps
+from multicarrier.units import convert, split_quantity
 
 RETURN_TEMPERATURE = 35.0
 LEAST_LIFT = 5.0  # K between the coolest supply and the warmest return
@@ -88,6 +88,8 @@ def _joined(frame: pd.DataFrame, field: str, lone: list[str]) -> tuple[Table, Gr
     nodes = list(dict.fromkeys(node for pair in zip(starts, ends, strict=True) for node in pair)) or lone[:1]
     if not nodes:
         raise InputError("the table has no rows.")
+    if len(nodes) > MAX_HUBS:
+        raise InputError(f"{len(nodes):,} hubs and junctions are more than the limit of {MAX_HUBS:,}.")
     return table, connect(nodes, starts, ends, lone[0] if field == "lines" else nodes[0], "the table", "end")
 
 
@@ -95,10 +97,15 @@ class Wired(Part):
     """Balanced three-phase AC. The `slack` hub is held at `slack_voltage`, and supplies the reactive power."""
 
     lines: Branches | None = None
+    """A table of branches: a file, or a list of rows."""
     voltage: Annotated[float, amount("kV", 0.01, 2000)] | None = None
+    """Between phases, at the slack. Lines need it."""
     slack: Name | None = None
+    """The hub that holds the voltage and supplies the reactive power. Lines need it."""
     slack_voltage: Annotated[float, amount("1", 0.5, 1.5)] = 1.0
+    """Per unit."""
     voltage_limits: Annotated[Any, PlainValidator(partial(_pair, "1", 0.1, 2))] = (0.95, 1.05)
+    """Per unit."""
     _wiring: Lines = PrivateAttr()
 
     @property
@@ -122,18 +129,31 @@ class Piped(Part):
     """Pairs of supply and return pipes. A hub feeds in within `supply_limits`, and returns at `return_temperature`."""
 
     pipes: Branches | None = None
+    """A table of branches, for district heating: a file, or a list of rows."""
     supply_limits: Annotated[Any, PlainValidator(partial(_pair, "degC", 0, 200))] = (65.0, 95.0)
+    """The range within which hubs feed in."""
     return_temperature: TemperatureByHub = RETURN_TEMPERATURE
+    """At which consumers give their water back; it may be given by hub."""
     least_supply: Temperature | None = None
+    """At each hub that draws heat."""
     least_temperature: Temperature | None = None
+    """Of supply and return, wherever water flows."""
     least_flow: Annotated[float, amount("kg/s", 0, 1e4)] = 0.0
+    """What a pipe between two sources carries unless it rests."""
     ground_temperature: Annotated[Any, Measure(named="degC", low=-60, varies=True)] = 10.0
+    """Of the soil around the pipes."""
     pump: str | None = None
+    """The balance that pays for pumping, such as `plant.electricity`. Without it, pumping is only reported."""
     pump_efficiency: Annotated[float, amount("1", 0.01, 1)] = Pumps.efficiency
+    """From electric to hydraulic power."""
     local_losses: Annotated[float, amount("1", 0, 100)] = Pumps.local_losses
+    """Of valves and junctions, as a share of friction."""
     substation_head: Annotated[float, amount("m", 0, 1000)] = Pumps.substation_head
+    """Lost in each substation."""
     lowest_return: TemperatureByHub = 30.0
-    bypass: Annotated[Any, PlainValidator(partial(_by_hub, "kg/s", 0, 1e4))] = np.nan  # by default it opens by itself
+    """Of transient flow only: the coolest that a substation can give back; it may be given by hub."""
+    bypass: Annotated[Any, PlainValidator(partial(_by_hub, "kg/s", 0, 1e4))] = np.nan
+    """Of transient flow only: water that passes from supply to return at a hub; it may be given by hub. Without it, it opens by itself."""
     _piping: Pipes = PrivateAttr()
 
     @property

@@ -15,8 +15,19 @@ from multicarrier.model.component import Block, Component, total
 from multicarrier.model.curve import Curve
 from multicarrier.model.horizon import Horizon
 from multicarrier.model.part_load import PartLoadField
-from multicarrier.model.schema import FieldError, Flow, FlowLimit, Measure, Name
-from multicarrier.model.size import Availability, FlowSize, FlowSizePrice, Sized, available
+from multicarrier.model.schema import FieldError, Flow, FlowLimit, Measure, Name, as_in
+from multicarrier.model.size import (
+    DECIDING,
+    Availability,
+    FlowCurve,
+    FlowSize,
+    FlowSized,
+    FlowSizePrice,
+    FlowUnit,
+    Sized,
+    at_most,
+    available,
+)
 from multicarrier.model.switch import Switched
 from multicarrier.model.time import Axis
 
@@ -32,17 +43,30 @@ class Converter(Switched, Sized, Component):
 
     type: Literal["converter"] = "converter"
     inputs: dict[Name, Coefficient] = {}
+    """Each flow in is its coefficient times the unit's activity."""
     outputs: dict[Name, Coefficient] = {}
+    """Each flow out, likewise. Beside an input of 1, this is an efficiency or a COP."""
     curve: Curve | None = None
+    """In place of coefficients: `{inputs: {gas: [20, 100]}, outputs: {heat: [12, 50]}}`. The unit is off, or on the lines through these points. Its first carrier is its activity."""
     part_load: dict[Name, PartLoadField] = {}
+    """A smooth part-load curve."""
     min: dict[Name, Flow] = {}
+    """The least flow. A unit with one must run."""
     max: dict[Name, FlowLimit] = {}
+    """The largest flow, and the limit on the size."""
     availability: Availability = 1.0
+    """A share of the size or of `max`. Where it or a limit is 0, the unit is off."""
     price: Annotated[Any, Measure(money=1, activity=-1, hours=-1, low=-math.inf, varies=True)] = 0.0
+    """The variable cost of activity, which has the unit of a carrier whose coefficient is 1."""
     quadratic_price: Annotated[Any, Measure(money=1, activity=-2, hours=-1)] = 0.0
+    """Times activity² and hours."""
     ramp: dict[Name, Annotated[Any, Measure(flow=1, hours=-1, limit=True)]] = {}
-    capacity_price: dict[Name, FlowSizePrice] = {}
-    min_capacity: dict[Name, FlowSize] = {}
+    """The largest change an hour, starts and stops included. The first step is free."""
+    capacity_price: dict[Name, FlowSizePrice] = as_in(FlowSized, "capacity_price", {})
+    min_capacity: dict[Name, FlowSize] = as_in(FlowSized, "min_capacity", {})
+    existing: dict[Name, FlowSize] = as_in(FlowSized, "existing", {})
+    unit_size: dict[Name, FlowUnit] = as_in(FlowSized, "unit_size", {})
+    cost_curve: dict[Name, FlowCurve] = as_in(FlowSized, "cost_curve", {})
 
     @property
     def sides(self) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -61,7 +85,7 @@ class Converter(Switched, Sized, Component):
             raise ValueError("a converter needs inputs and outputs, or a curve.")
         for carrier in sorted(self.sides[0].keys() & self.sides[1].keys()):
             raise FieldError(("outputs", carrier), "this carrier is an input too. Give only its net flow.")
-        for name in ("part_load", "min", "max", "ramp", "capacity_price", "min_capacity"):
+        for name in ("part_load", "min", "max", "ramp", "existing", *DECIDING):
             for carrier in sorted(getattr(self, name).keys() - self._both_sides.keys()):
                 raise FieldError((name, carrier), f"not a carrier of this unit. {suggest(carrier, self._both_sides)}")
         return self
@@ -80,12 +104,29 @@ class Converter(Switched, Sized, Component):
 
     def doubts(self, axis: Axis) -> list[str]:
         least, ramps = nonlinear.least_flows(self), {} if self._free_sizes() else self.ramp
-        return Sized.doubts(self, axis) + [
-            f"its ramp of {carrier} is less in one step than its least load, so it can neither start nor stop after "
-            "the first step. A ramp counts for each hour: raise it, or lower the least load."
-            for carrier, ramp in ramps.items()
-            if ramp * axis.hours < (1 - 1e-9) * np.where(self._can_run(), least[carrier], np.inf).min() < np.inf
-        ]
+        is_free = self.sized_carriers and self.build_price is None and not (self.min_capacity or self.existing)
+        paid = ["it earns by being on even at a size of 0. Give it a min_capacity."]
+        return (
+            Sized.doubts(self, axis)
+            + (paid if is_free and np.any(self.running_price < 0) else [])
+            + [
+                f"its ramp of {carrier} is less in one step than its least load, so it can neither start nor stop after "
+                "the first step. A ramp counts for each hour: raise it, or lower the least load."
+                for carrier, ramp in ramps.items()
+                if ramp * axis.hours < (1 - 1e-9) * np.where(self._can_run(), least[carrier], np.inf).min() < np.inf
+            ]
+        )
+
+    def needs_whole_horizon(self, axis: Axis) -> str | None:
+        return Switched.needs_whole_horizon(self, axis) or Sized.needs_whole_horizon(self, axis)
+
+    @property
+    def may_be_held_on(self) -> bool:
+        return self.max_down < math.inf or self.on_before not in (0, "cyclic")
+
+    def limited_to(self, sizes: Mapping[str, float]) -> Self:
+        limits = {carrier: at_most(self.max.get(carrier, math.inf), size) for carrier, size in sizes.items()}
+        return self.model_copy(update={"max": self.max | limits})
 
     def activity_carrier(self) -> str | None:
         is_unit = (carrier for carrier, value in self._both_sides.items() if self.curve or np.all(value == 1))
@@ -112,23 +153,27 @@ class Converter(Switched, Sized, Component):
         limits = {carrier: limit for carrier, limit in self.max.items() if carrier not in self.part_load}
         with np.errstate(divide="ignore", invalid="ignore"):
             rated = reduce(np.fmin, [np.divide(limit, self._both_sides[c]) for c, limit in limits.items()], np.inf)
-        is_rated_by_output = (self.max.keys() | self.capacity_price.keys()) & self.outputs.keys()
+        is_rated_by_output = (
+            self.max.keys() | self.capacity_price.keys() | self.cost_curve.keys()
+        ) & self.outputs.keys()
         return available(sum(self.outputs.values()) > 0, rated) if is_rated_by_output else rated
 
     def _can_run(self) -> Any:
         rated = reduce(np.minimum, self.max.values(), np.inf) if self.curve else self.rated_activity()
         return available(self.availability, rated) > 0
 
-    def _free_sizes(self) -> list[str]:
-        return [carrier for carrier in self.sized_carriers if not self.is_all_or_nothing(carrier)]
+    def _free_sizes(self, has_vintages: bool = False) -> list[str]:
+        """List the sizes that may lie between 0 and their limit."""
+        is_added_to = has_vintages or any(self.existing.values())
+        return [carrier for carrier in self.sized_carriers if is_added_to or not self.is_all_or_nothing(carrier)]
 
     def formulate(self, horizon: Horizon) -> Block:
         block = Block({})
-        built = self.add_sizes(horizon, block)
+        present = self.add_sizes(horizon, block)
         if self.curve or self.part_load:
             flows, activity = nonlinear.on_curves(self, horizon, block)
         else:
-            flows, activity = self._in_proportion(horizon, block, built)
+            flows, activity = self._in_proportion(horizon, block)
         block.flows = {carrier: -flow if carrier in self.sides[0] else flow for carrier, flow in flows.items()}
         block.gross = flows
         # cost = price × activity + quadratic_price × activity²
@@ -143,24 +188,23 @@ class Converter(Switched, Sized, Component):
             # |flow − flow before| ≤ ramp × h, except at the first step of a period
             block.constraints += horizon.ramp(carrier, flows[carrier], ramp * horizon.hours)
         if block.on is not None:
-            block.constraints += [] if built is None or not (self.curve or self.part_load) else [block.on <= built]
-            self.commit(horizon, block, self._can_run())
+            self.commit(horizon, block, self._can_run(), present)
         return block
 
-    def _in_proportion(self, horizon: Horizon, block: Block, built: Any) -> tuple[dict[str, Any], Any]:
-        rated = self.rated_activity()
+    def _in_proportion(self, horizon: Horizon, block: Block) -> tuple[dict[str, Any], Any]:
+        rated, free = self.rated_activity(), self._free_sizes(bool(horizon.vintages.get(horizon.owner)))
         activity = horizon.variable("activity", upper=(most := available(self.availability, rated)))
+        block.set_points["activity"] = activity
         # flow = coefficient × activity
         flows = {carrier: horizon.times(value, activity) for carrier, value in self._both_sides.items()}
         if self.needs_switch(horizon):
             # min_load × rating × on ≤ activity ≤ most × on
             on = block.on = horizon.switch("on")
             block.constraints.append(horizon.gate(activity, most, on))
-            for carrier in self._free_sizes() if self.min_load else ():
+            for carrier in free if self.min_load else ():
                 size = block.sizes[carrier]
                 lacking = size - flows[carrier] / self.min_load
                 block.constraints.append(horizon.gate(size, self.largest(carrier), 1 - on, lacking))
-            if self.min_load and not self._free_sizes():
-                bound = on + built - 1 if built is not None and self.on_before else on  # on_before forces no building
-                block.constraints.append(activity >= horizon.times(self.min_load * rated, bound))
+            if self.min_load and not free:
+                block.constraints.append(activity >= horizon.times(self.min_load * rated, on))
         return flows, activity

@@ -16,7 +16,9 @@ class Curve(Measured):
     """Each carrier's flow at each operating point. The unit is off, or between two neighbouring points."""
 
     inputs: dict[Name, Points] = {}
+    """The flow in at each operating point."""
     outputs: dict[Name, Points] = {}
+    """The flow out at each operating point."""
 
     @model_validator(mode="after")
     def _same_points(self) -> Self:

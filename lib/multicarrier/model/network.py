@@ -10,8 +10,8 @@ from multicarrier.errors import suggest
 from multicarrier.model.branched import Piped, Wired
 from multicarrier.model.component import Block, total
 from multicarrier.model.horizon import Horizon
-from multicarrier.model.schema import FieldError, Measure, Measured, Name, Rating
-from multicarrier.model.size import FlowSize, FlowSizePrice, Sized
+from multicarrier.model.schema import Carrier, FieldError, Measure, Measured, Name, Rating
+from multicarrier.model.size import FlowSized, Sized
 from multicarrier.model.time import Axis
 from multicarrier.physics.graph import Graph
 
@@ -20,7 +20,9 @@ class Port(Measured):
     """A hub's limits on a network, one for each direction."""
 
     inject: Rating = math.inf
+    """The most that the hub may put in."""
     extract: Rating = math.inf
+    """The most that it may take out."""
 
 
 def _port(value: Any, as_rating: Any) -> Any:
@@ -29,19 +31,21 @@ def _port(value: Any, as_rating: Any) -> Any:
     return value if isinstance(value, Port) else as_rating(value)
 
 
-class Network(Wired, Piped, Sized):
+class Network(Wired, Piped, FlowSized):
     """Hubs inject into it and extract from it. `ports` gives each hub one limit, or one for each direction.
 
     With `lines` or `pipes`, every hub that they reach has a port. Otherwise it is a pool with a fixed `loss`.
     """
 
-    carrier: Name
+    carrier: Carrier
     ports: dict[Name, Annotated[Rating, WrapValidator(_port)]] = {}
-    loss: Annotated[Any, Measure()] = 0.0
-    physics: Literal["steady", "transient", "lossless"] = "steady"  # of its lines or pipes
+    """Hub → its limit both ways, `null` for none, or `{inject: 500, extract: null}`. A pool needs two; lines and pipes give one to each hub that they reach."""
     sources: tuple[Name, ...] | None = None
-    capacity_price: FlowSizePrice | None = None
-    min_capacity: FlowSize | None = None
+    """The hubs that may inject. Without it, all may."""
+    loss: Annotated[Any, Measure()] = 0.0
+    """Of a pool: injected = (1 + `loss`) × extracted."""
+    physics: Literal["steady", "transient", "lossless"] = "steady"
+    """Of its lines or pipes. `lossless` makes them a pool, and `transient` follows the water through the pipes."""
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> Self:
@@ -84,6 +88,10 @@ class Network(Wired, Piped, Sized):
 
     def limits(self) -> dict[str, Any]:
         return {self.carrier: max(max(self.port_limits(hub)) for hub in self.ports)}
+
+    def limited_to(self, sizes: Mapping[str, float]) -> Self:
+        limits = {hub: [min(limit, sizes[self.carrier]) for limit in self.port_limits(hub)] for hub in self.ports}
+        return self.model_copy(update={"ports": {hub: Port(inject=a, extract=b) for hub, (a, b) in limits.items()}})
 
     def check(self, axis: Axis) -> None:
         Sized.check(self, axis)

@@ -8,16 +8,20 @@ from multicarrier.model.component import Block
 from multicarrier.model.horizon import Horizon
 from multicarrier.model.part_load import at_part_load
 from multicarrier.model.schema import FieldError
-from multicarrier.model.size import available
+from multicarrier.model.size import DECIDING, available
 
 
 def check_fields(unit: Any) -> None:
     """Refuse the fields that do not go with a curve."""
-    for name in ("inputs", "outputs", "part_load", "min_load", "capacity_price", "min_capacity"):
+    for name in ("inputs", "outputs", "part_load", "min_load", *DECIDING):
         if unit.curve and getattr(unit, name):
             raise FieldError((name,), "the curve's points already settle this. Give one or the other.")
-        if unit.part_load and "capacity" in name and getattr(unit, name):
+        if unit.part_load and name in DECIDING and getattr(unit, name):
             raise FieldError((name,), "part-load curves need a known size. Solve for each size in turn.")
+    if (unit.curve or unit.part_load) and unit.existing and unit.build_price is not None:
+        raise FieldError(
+            ("existing",), "a unit on a curve is built whole or not at all. Make this one a unit of its own."
+        )
 
 
 def check_curves(unit: Any) -> None:

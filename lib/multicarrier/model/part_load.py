@@ -1,4 +1,4 @@
-"""Smooth part-load curves: how a converter's flow bends away from proportion to its load."""
+"""Smooth part-load curves: how a converter's flow part_loads away from proportion to its load."""
 
 import math
 from collections.abc import Sequence
@@ -27,7 +27,9 @@ class PartLoad(Measured):
     """
 
     numerator: Coefficients = (0.0, 1.0)
+    """A polynomial in the load, constant term first."""
     denominator: Coefficients = (1.0,)
+    """Likewise."""
 
     def share(self, load: Any) -> Any:
         return polyval(load, self.numerator) / polyval(load, self.denominator)
@@ -86,8 +88,8 @@ PartLoadField = Annotated[PartLoad, BeforeValidator(_list_is_numerator)]
 
 
 @dataclass(frozen=True)
-class Bend:
-    """The equations share = on × curve(load) of one unit, which CVXPY cannot state. `solve.part_load` enforces them."""
+class PartLoadCurves:
+    """The equations share = on × curve(load) of one unit, which CVXPY cannot state. A method enforces them."""
 
     load: cp.Variable
     on: cp.Variable
@@ -102,11 +104,11 @@ class Bend:
 
 
 def at_part_load(unit: Any, horizon: Horizon, block: Any) -> tuple[dict[str, Any], cp.Variable]:
-    """Give a converter's block its `Bend` and the linear limits on it. Return its flows and its load."""
+    """Give a converter's block its `PartLoadCurves` and the linear limits on it. Return its flows and its load."""
     load, on = horizon.variable("load", upper=np.minimum(unit.availability, 1.0)), horizon.switch("on")
     shares = {carrier: horizon.variable(f"{carrier} share") for carrier in unit.part_load}
     curves, committed = list(unit.part_load.values()), unit.needs_switch(horizon)
-    block.bend = Bend(load, on, list(shares.values()), curves, unit.min_load, committed)
+    block.part_load = PartLoadCurves(load, on, list(shares.values()), curves, unit.min_load, committed)
     # Being on differs from idling at no load only if it has rules, or a flow.
     block.on = on if committed or any(curve.share(0.0) > 0 for curve in curves) else None
 

@@ -13,11 +13,11 @@ from multicarrier.errors import InputError, suggest
 from multicarrier.model.account import KINDS, Account, full_label, split_label
 from multicarrier.model.component import Part
 from multicarrier.model.schema import Column, FieldError, Key, Measure, Yearly, brief
-from multicarrier.model.series.values import column_in
 from multicarrier.model.size import Sized
 from multicarrier.model.storage import Storage
 from multicarrier.model.time import Axis
-from multicarrier.model.units import convert, split_quantity, times_hours
+from multicarrier.series.values import column_in
+from multicarrier.units import convert, split_quantity, times_hours
 
 NO_LIMIT = 1e20  # a limit this large is none, as it is to the solvers
 TINY = 1e-100  # products of smaller numbers underflow
@@ -46,11 +46,9 @@ class Resolver:
                 if carrier:
                     self._unit_of(carrier, field)
             resolved = part.transformed(partial(self._value, partial(self._part_unit, part)))
-            if isinstance(resolved, Sized) and resolved.lifetime is not None:
-                share = resolved.paid_share(self.interest, self.axis.years)
-                resolved = resolved.transformed(
-                    lambda value, measure, *_: value * share if measure.invested and type(value) is float else value
-                )
+            if isinstance(resolved, Sized):
+                resolved = resolved.annualised(self.interest, self.axis.years)
+            resolved = resolved.settled()
             resolved.check(self.axis)
         except FieldError as error:
             raise FieldError(key + error.key, error.reason) from None

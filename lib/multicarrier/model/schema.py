@@ -1,6 +1,7 @@
 """Frozen schemas that refuse unknown keys, and the kinds of value that their fields take."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -9,15 +10,25 @@ from typing import Annotated, Any, Self, get_args
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, PlainValidator, StringConstraints, ValidationError
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    PlainValidator,
+    StringConstraints,
+    ValidationError,
+)
 from pydantic_core import core_schema
 
 from multicarrier import limits
 from multicarrier.errors import InputError, suggest
-from multicarrier.model.units import ratio, times_hours
+from multicarrier.units import ratio, times_hours
 
 Key = tuple[str, ...]
-BY_CARRIER = ("inputs", "outputs", "min", "max", "ramp", "capacity_price", "min_capacity")  # a converter's fields
+NO_BREAK_SPACES = "[\u00a0\u2007\u202f\u3000]"  # and the wide one of CJK text
+# A converter's fields that name a carrier.
+BY_CARRIER = ("inputs", "outputs", "min", "max", "ramp", "capacity_price", "min_capacity", "existing", "unit_size")
 
 
 class FieldError(InputError, ValueError):
@@ -40,7 +51,7 @@ def brief(value: object) -> str:
 class Schema(BaseModel):
     """A frozen record whose faults are raised as `FieldError`."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
+    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, use_attribute_docstrings=True)
 
     def __init__(self, /, **fields: Any) -> None:
         try:
@@ -75,7 +86,7 @@ def _name(value: object) -> str:
     if (
         not isinstance(value, str)
         or not value.strip()
-        or not value.isprintable()
+        or not re.sub(NO_BREAK_SPACES, " ", value).isprintable()
         or len(value) > limits.MAX_NAME_LENGTH
     ):
         raise ValueError(f"{brief(value)} is no name. Use up to {limits.MAX_NAME_LENGTH} printable characters.")
@@ -85,6 +96,7 @@ def _name(value: object) -> str:
 
 
 Name = Annotated[str, PlainValidator(_name)]
+Carrier = Annotated[Name, Field(description="One of the system's `carriers`.")]
 Unit = Annotated[str, StringConstraints(pattern=r"^[^\x00-\x1f]{1,40}$")]
 
 
@@ -229,6 +241,11 @@ def _measures(record: type[Schema]) -> dict[str, Measure | None]:
     return {name: measure_in(field.rebuild_annotation()) for name, field in record.model_fields.items()}
 
 
+def as_in(record: type[Schema], name: str, default: Any) -> Any:
+    """Declare a field with the description that it has in another record."""
+    return Field(default, description=record.model_fields[name].description)
+
+
 class Measured(Schema):
     """A record whose numeric fields carry a `Measure`."""
 
@@ -238,7 +255,7 @@ class Measured(Schema):
 
         def changed(value: Any, measure: Measure | None, place: Key, entry: str = "") -> Any:
             if isinstance(value, Measured):
-                return value.transformed(transform, place, carrier)
+                return value.transformed(transform, place, carrier or entry)
             if value is None or measure is None or (isinstance(value, str) and value in measure.words):
                 return value
             return transform(value, measure, carrier or entry, place)

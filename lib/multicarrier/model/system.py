@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Annotated, Any, Self
 
 import pandas as pd
@@ -9,19 +10,22 @@ from pydantic import Field, PlainValidator, PrivateAttr, model_validator
 
 from multicarrier import limits
 from multicarrier.errors import InputError, suggest
-from multicarrier.model.account import KINDS, Account
+from multicarrier.model.account import KINDS, Account, full_label
+from multicarrier.model.branched import amount
 from multicarrier.model.component import Component, Part
 from multicarrier.model.converter import Converter
 from multicarrier.model.exchange import Export, Import, Load
+from multicarrier.model.frames import understood
+from multicarrier.model.futures import CalendarYear, Changes, Risk, Scenario, Year, check_futures, texts_in
 from multicarrier.model.network import Network
 from multicarrier.model.resolve import Resolver
 from multicarrier.model.schema import Column, FieldError, Key, Measured, Name, Schema, Unit, brief, number
-from multicarrier.model.series.frames import understood
 from multicarrier.model.storage import Storage
 from multicarrier.model.tank import Tank
 from multicarrier.model.time import Axis, Time, make_axis
-from multicarrier.model.units import convert, split_quantity
+from multicarrier.units import convert, split_quantity
 
+PHYSICS = ("steady", "lossless", "transient")
 COMPONENT_TYPES: dict[str, type[Component]] = {
     kind.model_fields["type"].default: kind for kind in (Load, Import, Export, Converter, Storage, Tank)
 }
@@ -51,12 +55,33 @@ class Layout(Schema):
     """What a system is made of, before its numbers are looked up and checked."""
 
     carriers: dict[Name, Unit]
-    hubs: dict[Name, dict[Name, Annotated[Any, PlainValidator(_component)]]]
+    """Each carrier and the unit of its flow, such as `kW` or `kg/h`. Levels are in that unit times hours."""
+    hubs: dict[Name, dict[Name, Annotated[Component, PlainValidator(_component)]]]
+    """Each energy hub and its named components."""
     networks: dict[Name, Network] = {}
+    """Each network between hubs."""
     time: Time = Time()
+    """The steps, where the series or the lists do not settle them."""
     currency: Unit = "EUR"
+    """Other currencies are never converted into it."""
     accounts: dict[Name, Account] = {}
+    """Totals such as emissions, with limits and prices."""
     interest: Annotated[float, PlainValidator(_interest)] = 0.0
+    """The discount rate, a year, for annuities and present values."""
+    exclusive: tuple[tuple[str, ...], ...] = ()
+    """Lists of flows, such as `[[site.grid, site.sales]]`. Of each list, at most one runs in a step."""
+    scenarios: dict[Name, Scenario] = {}
+    """Futures that share one design, for two-stage stochastic programming."""
+    risk: Risk | None = None
+    """How much the dearest scenarios count."""
+    years: dict[CalendarYear, Year] = {}
+    """Investment periods, in each of which the system may be added to."""
+    end_year: CalendarYear | None = None
+    """The first year that the last of `years` no longer stands for."""
+    baseline: Changes | None = None
+    """The changes that give the system as it would be anyway, which is solved too."""
+    project_years: Annotated[float, amount("1", 1e-3, 1e3)] = 20.0
+    """The years over which the net present value is counted."""
 
     def parts(self) -> Iterator[tuple[Key, Part]]:
         """Yield each component and network with its key."""
@@ -75,7 +100,9 @@ class Layout(Schema):
         """List the texts that may name a column of the series."""
         values = (value for _, record in self.records() for value, measure, *_ in record.measured() if measure.varies)
         names = (value.column if isinstance(value, Column) else value for value in values)
-        return list(dict.fromkeys(name for name in names if isinstance(name, str)))
+        changes = [self.baseline, *(each.changes for each in (*self.scenarios.values(), *self.years.values()))]
+        changed = (text for each in changes for text in texts_in(each))
+        return list(dict.fromkeys(name for name in (*names, *changed) if isinstance(name, str)))
 
 
 @dataclass(frozen=True)
@@ -88,6 +115,7 @@ class Resolved:
     components: dict[str, Component]
     networks: dict[str, Network]
     accounts: dict[str, Account] = field(default_factory=dict)
+    exclusive: list[list[str]] = field(default_factory=list)  # flows, each labelled with its carrier
 
     @property
     def parts(self) -> dict[str, Any]:
@@ -100,7 +128,9 @@ class System(Layout):
     """A complete, checked system. `series` holds the columns that components name. Use `replace` to change it."""
 
     series: pd.DataFrame | None = Field(default=None, repr=False)
+    """The columns that fields name. A model file gives one table or a list of them, relative to itself."""
     _resolved: Resolved = PrivateAttr()
+    _variants: dict[tuple[int | None, str | None], "System"] = PrivateAttr({})
 
     @property
     def resolved(self) -> Resolved:
@@ -139,7 +169,72 @@ class System(Layout):
         self._resolved = resolved = Resolved(axis, self.carriers, self.currency, components, networks)
         for name, account in self.accounts.items():
             resolved.accounts[name] = resolver.resolve_account(account, resolved.parts, ("accounts", name))
+        for labels in self.exclusive:
+            resolved.exclusive.append([_exclusive(label, resolved) for label in labels])
+            if len(set(resolved.exclusive[-1])) < max(len(labels), 2):
+                raise FieldError(("exclusive",), f"expected two or more different flows, not {brief(list(labels))}.")
+        self._vary(axis.steps * ports)
         return self
+
+    @property
+    def variants(self) -> dict[tuple[int | None, str | None], "System"]:
+        """The plain system of each year and scenario. Either is None where the system has none."""
+        return self._variants or {(None, None): self}
+
+    def with_physics(self, physics: str | None) -> "System":
+        """Return the system with this physics on its lines and pipes. Beside transient pipes, lines stay as they are."""
+        if physics is None:
+            return self
+        if physics not in PHYSICS:
+            raise InputError(f"physics: there is no '{physics}'. {suggest(physics, PHYSICS)}")
+        networks = self.networks.items()
+        names = [name for name, net in networks if net.pipes is not None or (net.graph and physics != "transient")]
+        if physics == "transient" and not names:
+            raise InputError("physics: only pipes can be transient, and the system has none.")
+        changes = {f"networks.{name}.physics": physics for name in names if self.networks[name].physics != physics}
+        return self.replace(changes) if changes else self
+
+    def as_baseline(self) -> "System":
+        """Return the system as it would be anyway. The baseline's changes apply after a year's and a scenario's."""
+        plain = self.replace({"baseline": None})
+        try:
+            if not self._variants:
+                return plain.replace(self.baseline or {})
+            plain._variants = {at: variant.replace(self.baseline or {}) for at, variant in self._variants.items()}
+        except FieldError as error:
+            raise FieldError(("baseline",), str(error)) from None
+        return plain
+
+    def _vary(self, values: int) -> None:
+        check_futures(self.scenarios, self.risk, self.years, self.end_year)
+        copies = list(product(sorted(self.years) or [None], self.scenarios or [None]))
+        if values * len(copies) > limits.MAX_FLOW_VALUES:
+            size = f"{len(copies):,} scenarios and years of {values:,} steps times ports"
+            raise ValueError(f"{size} are more than the limit of {limits.MAX_FLOW_VALUES:,}. Use typical periods.")
+        self._variants = {at: self._variant(*at) for at in copies if at != (None, None)}
+        if self.baseline is not None:
+            self.as_baseline()
+
+    def _variant(self, year: int | None, scenario: str | None) -> "System":
+        steps: list[tuple[Key, Mapping[str, Any]]] = []
+        if year is not None:
+            steps.append((("years", str(year)), self.years[year].changes))
+        if scenario is not None:
+            own = self.scenarios[scenario]
+            steps.append(
+                (("scenarios", scenario), ({} if own.series is None else {"series": own.series}) | own.changes)
+            )
+        variant, plain = self, dict.fromkeys(("scenarios", "risk", "years", "end_year", "baseline"))
+        for key, changes in steps:
+            try:
+                variant = variant.replace({**plain, **changes})
+            except FieldError as error:
+                raise FieldError(key, str(error)) from None
+            ours, theirs = self.resolved.axis, variant.resolved.axis
+            if (ours.steps, ours.hours) != (theirs.steps, theirs.hours):
+                found, wanted = (f"{axis.steps:,} steps of {axis.hours:g} h" for axis in (theirs, ours))
+                raise FieldError(key, f"this has {found}, and the system {wanted}. Make them alike, as by time.steps.")
+        return variant
 
     def _check_structure(self, networks: Mapping[str, Network]) -> None:
         count = sum(map(len, self.hubs.values()))
@@ -182,6 +277,13 @@ def _at(key: Key, function: Callable[..., Any], *arguments: Any) -> Any:
         raise FieldError(key + error.key, error.reason) from None
 
 
+def _exclusive(label: str, resolved: Resolved) -> str:
+    try:
+        return full_label("flows", label, resolved.parts)
+    except FieldError as error:
+        raise FieldError(("exclusive",), f"{label}: {error.reason}") from None
+
+
 def check_power(carrier: str, carriers: Mapping[str, str]) -> None:
     if carrier not in carriers:
         raise FieldError((), f"'{carrier}' is not among the carriers. {suggest(carrier, carriers)}")
@@ -218,6 +320,10 @@ def _replaced(node: Any, changes: list[tuple[list[str], Any]], above: Key) -> An
     entries = _fields(node) if isinstance(node, Schema) else dict(node)
     if above[:1] == ("accounts",) and len(above) == 3 and above[2] in KINDS:
         changes = [([".".join(key)], value) for key, value in changes]  # labels, with dots of their own
+    if above == ("baseline",) or (above[:1] in (("years",), ("scenarios",)) and above[2:] == ("changes",)):
+        return {**node, **{".".join(key): value for key, value in changes}}  # keys of the system, and None is a change
+    if above == ("years",):
+        known = entries = {str(year): entry for year, entry in entries.items()}
     for name in dict.fromkeys(key[0] for key, _ in changes):
         own = [(key[1:], value) for key, value in changes if key[0] == name]
         if name not in known and (own[0][0] or own[0][1] is None):

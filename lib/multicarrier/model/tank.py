@@ -1,5 +1,6 @@
 """A buried hot-water tank of three layers, on a heating network."""
 
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -8,11 +9,20 @@ from multicarrier.model.branched import Temperature, amount
 from multicarrier.model.component import Block, Component
 from multicarrier.model.horizon import Horizon
 from multicarrier.model.network import Network
-from multicarrier.model.schema import FieldError, Measure, Name
+from multicarrier.model.schema import Carrier, FieldError, Measure
 from multicarrier.model.time import Axis
 from multicarrier.physics.tank import Tanks
 
 LAYERS = ("top", "middle", "bottom")
+
+
+@dataclass
+class TankBlock(Block):
+    """A tank's state, which its network's physics reads and settles. Layers run from the top down."""
+
+    stored: Any = None
+    before: list[Any] = field(default_factory=list)
+    after: list[Any] = field(default_factory=list)
 
 
 class Tank(Component):
@@ -22,14 +32,21 @@ class Tank(Component):
     """
 
     type: Literal["tank"] = "tank"
-    carrier: Name
+    carrier: Carrier
     volume: Annotated[float, amount("m^3", 1e-3, 1e7)]
+    """Of its three equal layers together."""
     heat_loss: Annotated[float, amount("W/(m^2*K)", 0, 1e3)]
+    """Through its side."""
     initial_temperature: Temperature
+    """Of every layer."""
     least_temperature: Temperature = 30.0
+    """The least of every layer."""
     least_supply: Temperature | None = None
+    """The least at which it may feed in."""
     max_return: Temperature | None = None
+    """The most of the bottom layer."""
     deficit: Annotated[float, amount("kWh", -1e12, 1e12)] = 0.0
+    """By how much it may end emptier than it began."""
 
     @property
     def vessel(self) -> Tanks:
@@ -63,8 +80,8 @@ class PlacedTank(Tank):
         capacity, conductance = vessel.layer_capacity.item() * kilowatt, vessel.side_conductance.item() * kilowatt
         rate = vessel.max_flow(hours).item() * vessel.water.heat_capacity / 1000 * kilowatt
         most = rate * (self.hottest - np.min(self.ground_temperature))
-        stored, block = horizon.variable("stored", -most, most), Block({})
-        after, before = [], []
+        block = TankBlock({}, stored=(stored := horizon.variable("stored", -most, most)))
+        after, before = block.after, block.before
         for layer, hottest in zip(LAYERS, (self.hottest, self.hottest, self.max_return), strict=True):
             after.append(horizon.variable(layer, self.least_temperature, hottest))
             before.append(horizon.variable(f"{layer} before", -np.inf))

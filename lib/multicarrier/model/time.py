@@ -70,11 +70,17 @@ class Time(Schema):
     """What a model says about time. The rest comes from its series, of which `start` and `steps` pick a stretch."""
 
     step: Annotated[Any, PlainValidator(duration)] | None = None
+    """Such as `15min`. It must agree with the series; without one it is `1h`."""
     steps: Annotated[int, PlainValidator(_steps)] | None = None
+    """The number of steps. With a series, it takes that many rows."""
     start: Annotated[Any, PlainValidator(_start)] | None = None
+    """The first step's date and time. With a dated series, it picks the row to start from."""
     timezone: Annotated[str, PlainValidator(_timezone)] | None = None
+    """The clock of `start` and of stamps without an offset, such as `Europe/Paris`."""
     weights: Annotated[Any, PlainValidator(_weights)] = (1.0,)
+    """`[90, 275]` cuts the horizon into two equal typical periods, which cost 90 and 275 times their own. Storage, ramps and starts begin anew in each."""
     order: Annotated[Any, PlainValidator(_order)] | None = None
+    """`[0, 0, 1, 1]` is the real sequence of the typical periods, and so gives their weights. `linked` stores and monthly peaks need it."""
 
     @property
     def period_weights(self) -> tuple[float, ...]:

@@ -5,8 +5,8 @@ import pandas as pd
 import xarray as xr
 
 from multicarrier.errors import InputError
-from multicarrier.model.units import convert, times_hours
 from multicarrier.plot.canvas import NOISE, chosen, over_time
+from multicarrier.units import convert, times_hours
 
 
 def sankey_links(result: xr.Dataset, hub: str | None = None, unit: str | None = None) -> pd.DataFrame:

@@ -10,11 +10,11 @@ from matplotlib.colors import CenteredNorm, LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
 from multicarrier.errors import InputError
-from multicarrier.model.units import times_hours
 from multicarrier.plot import theme
 from multicarrier.plot.canvas import NOISE, chosen, figure_of, fitting_unit, labels_of, over_time, shown, themed
 from multicarrier.plot.component_colours import component_colours
 from multicarrier.plot.over_time import finish, ports_of, usual_range
+from multicarrier.units import times_hours
 
 LABELLED_BY = {"flow": "port", "level": "storage", "price": "balance", "on": "switched"}
 

@@ -1,1 +1,1 @@
-"""From a system to its optimum."""
+"""The way in: `solve` chooses a method. Sweeps, fronts and the appraisal against a baseline call it."""

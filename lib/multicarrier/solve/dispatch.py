@@ -1,22 +1,25 @@
-"""The way in: from a system to its result."""
+"""The way in: from a system to its problem, a method, and the result."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import xarray as xr
 
+from multicarrier.engine.clock import calling
+from multicarrier.engine.solvers import Options
 from multicarrier.errors import InputError, Interrupted
+from multicarrier.formulation.extend import Extend
+from multicarrier.formulation.optimum import Optimum, warn_if_suspect
+from multicarrier.formulation.problem import Problem
+from multicarrier.formulation.result import to_dataset
+from multicarrier.limits import MAX_HUB_STEPS
+from multicarrier.methods.rolling import Forecast, Plant, roll
+from multicarrier.methods.transient import Transient, is_transient
+from multicarrier.methods.typical import design_on_typical_days
+from multicarrier.methods.whole import optimise
 from multicarrier.model.system import System
-from multicarrier.solve.extend import Extend
-from multicarrier.solve.optimise import optimise, warn_if_suspect
-from multicarrier.solve.result import to_dataset
-from multicarrier.solve.rolling import roll
-from multicarrier.solve.rolling.forecast import Forecast
-from multicarrier.solve.rolling.plant import Plant
-from multicarrier.solve.scaling import scale
-from multicarrier.solve.solvers import Options
-from multicarrier.solve.transient import Transient, is_transient, with_physics
-from multicarrier.solve.typical_design import design_on_typical_days
-from multicarrier.solve.watch import calling
+from multicarrier.solve.appraisal import with_baseline
 
 
 def solve(
@@ -25,7 +28,10 @@ def solve(
     window: int | None = None,
     forecast: Forecast | None = None,
     plant: Plant | None = None,
+    guide: xr.Dataset | None = None,
     solver: str | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    verbose: bool = False,
     gap: float = 1e-6,
     time_limit: float | None = None,
     tie_break: bool = False,
@@ -36,50 +42,80 @@ def solve(
     """Find the cheapest operation of a system, and its sizes where they have a price.
 
     Args:
-        window: plan this many steps, keep the first and move on, in place of seeing the whole horizon.
+        window: plan this many steps, keep the first and move on (MPC), in place of seeing the whole horizon.
         forecast: what a window expects of its later steps: a DataFrame that stands for columns of the series,
-            or `persistence(lag)`. The default is the truth.
+            a list of equally likely ones, or `persistence(lag)`. The default is the truth.
         plant: a function that turns each planned step into what the converters and stores really do.
+        guide: a result over the whole horizon, which steers the windows' stores, peaks and caps.
         solver: the installed CVXPY solver to try first. The default suits the problem.
+        solver_options: that solver's own options, by its own names.
+        verbose: print the solvers' logs.
         gap: the relative gap to the lower bound at which a search over on/off decisions or part-load curves stops.
             It also loosens each quadratic window of a rolling horizon, to 1e-3 at most.
         time_limit: seconds for the whole call. A search then returns its best answer so far.
         tie_break: among equally cheap operations, return the smoothest, which is the same for every solver.
         typical: choose the sizes on this many typical days, then operate the whole horizon with them.
-        extend: a function of `flows`, `levels` and `sizes`, by label, that returns further CVXPY constraints.
+        extend: a function of `flows`, `levels` and `sizes`, by label, that returns further CVXPY constraints,
+            and `cp.Minimize(cost)` for a further cost.
         physics: how to treat lines and pipes: 'steady', 'lossless' as pools, or pipes as 'transient'.
 
     Raises:
         InputError, Infeasible, Unbounded, SolverFailure; and on Ctrl-C `Interrupted`, with the best result so far.
     """
-    if not isinstance(system, System):
-        raise InputError(f"solve takes a System, not {type(system).__name__}. Read a model file with mc.load first.")
-    if window is None and (forecast is not None or plant is not None):
-        raise InputError("forecast and plant belong to a rolling horizon. Give a window too.")
-    if extend is not None and not callable(extend):
-        raise InputError(f"extend: expected a function of flows, levels and sizes, not {type(extend).__name__}.")
-    if typical is not None and (window is not None or extend is not None):
-        other = "window" if extend is None else "extend"
-        raise InputError(f"typical: this cannot go with {other}. Size on typical days first, then give those sizes.")
-    options = Options(solver, gap, time_limit, tie_break)
+    problem = problem_of(
+        system, physics, window=window, forecast=forecast, plant=plant, guide=guide, typical=typical, extend=extend,
+        solver=solver, solver_options=solver_options, verbose=verbose, gap=gap, time_limit=time_limit, tie_break=tie_break,
+    )  # fmt: skip
     with calling(time_limit, system.currency, shown=window is None) as call:
-        system = with_physics(system, physics)
-        transient = Transient(system) if is_transient(system) else None
-        system = system if transient is None else transient.as_loads(window is None and typical is None)
-        scaled, estimate = scale(system.resolved, extend), None
-        if typical is not None:
-            optimum, estimate = design_on_typical_days(system, typical, replace(options, time_limit=None))
-        elif window is not None:
-            optimum = roll(system, scaled, window, options, forecast, plant)
-        else:
-            optimum = optimise(scaled, replace(options, time_limit=None))
-        warn_if_suspect(optimum)
-        result = to_dataset(optimum) if transient is None else transient.report(optimum)
-    if estimate is not None:
-        result["estimated_cost"] = ((), estimate.cost, {"units": system.currency})
-        result.attrs["typical_days"] = estimate.days
-    if window is not None:
-        result.attrs["window"] = int(window)
+        result = answer(problem)
+        if system.baseline is not None and not call.interrupted:
+            anyway = problem_of(system.with_physics(physics).as_baseline())
+            result = with_baseline(result, system, lambda: answer(replace(anyway, options=problem.options)))
     if call.interrupted:
         raise Interrupted(result)
     return result
+
+
+def problem_of(system: System, physics: str | None = None, **settings: Any) -> Problem:
+    """Return the problem that `solve`'s arguments state, and refuse by name what does not go together."""
+    if not isinstance(system, System):
+        raise InputError(f"solve takes a System, not {type(system).__name__}. Read a model file with mc.load first.")
+    given = {name: value for name, value in settings.items() if value is not None}
+    options = Options(**{name: given.pop(name) for name in Options.__dataclass_fields__ if name in given})
+    for name in given.keys() - {"window", "forecast", "plant", "guide", "typical", "extend"}:
+        raise InputError(f"solve has no argument '{name}'.")
+    if "window" not in given and given.keys() & {"forecast", "plant", "guide"}:
+        raise InputError("forecast, plant and guide belong to a rolling horizon. Give a window too.")
+    if "extend" in given and not callable(extend := given["extend"]):
+        raise InputError(f"extend: expected a function of flows, levels and sizes, not {type(extend).__name__}.")
+    for other in sorted(given.keys() & {"window", "extend"}) if "typical" in given else ():
+        raise InputError(f"typical: this cannot go with {other}. Size on typical days first, and use mc.fix_sizes.")
+    if "window" in given and "extend" in given:
+        raise InputError("extend: its constraints span the whole horizon, which a window does not see.")
+    if "window" in given and (system.scenarios or system.years):
+        raise InputError("window: this operates one future, and not scenarios or years. Take one of system.variants.")
+    problem = Problem.of(system.with_physics(physics), options=options, **given)
+    for name in problem.scaled.physical:
+        graph, steps = (
+            problem.scaled.system.networks[name].graph,
+            problem.scaled.system.axis.steps * len(problem.copies),
+        )
+        if graph is not None and len(graph.nodes) * steps > MAX_HUB_STEPS:
+            raise InputError(
+                f"networks.{name}: {len(graph.nodes):,} hubs times {steps:,} steps are more than the limit of "
+                f"{MAX_HUB_STEPS:,}. Take fewer steps, as with mc.typical, or use physics='lossless'."
+            )
+    return problem
+
+
+def answer(problem: Problem) -> xr.Dataset:
+    """Solve a problem by the method that it asks for, and label the result."""
+    transient = Transient(problem) if any(is_transient(copy.system) for copy in problem.copies) else None
+    method: Callable[[Problem], Optimum] = optimise
+    if problem.window is not None:
+        method = roll
+    elif problem.typical is not None:
+        method = design_on_typical_days
+    optimum = method(problem if transient is None else transient.as_loads())
+    warn_if_suspect(optimum)
+    return to_dataset(optimum) if transient is None else transient.report(optimum)

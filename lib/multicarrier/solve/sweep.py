@@ -1,6 +1,7 @@
 """Solve every combination of some design values, whole or in parts that can run as separate jobs."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
 from itertools import islice, product
@@ -10,16 +11,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from multicarrier.errors import Infeasible, InputError, MulticarrierError, Unbounded
+from multicarrier.errors import Infeasible, InputError, Interrupted, ModelWarning, SolverFailure, Unbounded
+from multicarrier.limits import MAX_DESIGNS
 from multicarrier.model.system import System
 from multicarrier.solve.dispatch import solve
-from multicarrier.solve.processes import Cores, each
+from multicarrier.solve.parallel import Cores, each
 
 # For each dimension, its values. Values that are no numbers or texts come with labels: {"dry": frame, "wet": other}.
 Grid = Mapping[str, Iterable[Any] | Mapping[Any, Any]]
 Measures = xr.Dataset | Mapping[str, float]
 UNITS = ("sized_unit", "account_unit", "port_unit")
-KEPT = ("total_cost", "cost", "investment", "capacity", "total", "total_price", "estimated_cost")
+KEPT: tuple[str, ...] = ("total_cost", "cost", "investment", "capacity", "total", "total_price", "estimated_cost")
+KEPT += ("outlay", "expected_cost", "scenario_cost", "baseline_cost", "payback", "net_present_value", "overrun")
 
 
 def summary(result: xr.Dataset) -> xr.Dataset:
@@ -53,13 +56,17 @@ def sweep(
 def over_grid(
     evaluate: Callable[[dict[str, Any]], Measures], grid: Grid, part: tuple[int, int] = (0, 1), cores: Cores = 1
 ) -> xr.Dataset:
-    """Call `evaluate` with each design. `status` is solved, infeasible or unbounded, and empty outside the part."""
+    """Call `evaluate` with each design. `status` is solved, infeasible, unbounded or failed, and empty outside the part.
+
+    Ctrl-C raises `Interrupted`, whose `result` has the designs that were finished.
+    """
     axes = {name: _labelled(name, values) for name, values in grid.items()}
     shape = tuple(len(axis) for axis in axes.values())
+    if (count := math.prod(shape)) > MAX_DESIGNS:
+        raise InputError(f"The grid has {count:,} designs, more than the limit of {MAX_DESIGNS:,}.")
     first, parts = part
     if not 0 <= first < parts:
         raise InputError(f"part: expected (i, n) with i from 0 to n - 1, not {part!r}.")
-    status = np.full(math.prod(shape), "", dtype="U10")
     designs = list(islice(enumerate(product(*axes.values())), first, None, parts))
 
     def outcome(labels: tuple[Any, ...]) -> Measures | str:
@@ -68,15 +75,28 @@ def over_grid(
             return evaluate({name: axes[name][label] for name, label in named.items()})
         except (Infeasible, Unbounded) as error:
             return type(error).__name__.lower()
-        except MulticarrierError as error:
-            kind = InputError if isinstance(error, InputError) else type(error)
-            raise kind(f"The design {named} failed. {error}") from None
+        except SolverFailure as error:
+            warnings.warn(f"The design {named} failed. {error}", ModelWarning, stacklevel=2)
+            return "failed"
+        except InputError as error:
+            raise InputError(f"The design {named} failed. {error}") from None
 
+    outcomes: dict[int, Measures | str] = {}
+    try:
+        for number, measures in each(outcome, [labels for _, labels in designs], cores, "design"):
+            outcomes[designs[number][0]] = measures
+    except KeyboardInterrupt:
+        raise Interrupted(_gathered(axes, outcomes)) from None
+    return _gathered(axes, outcomes)
+
+
+def _gathered(axes: Mapping[str, Mapping[Any, Any]], outcomes: Mapping[int, Measures | str]) -> xr.Dataset:
+    """Return the grid's Dataset, from the outcomes by each design's position in it."""
+    shape = tuple(len(axis) for axis in axes.values())
+    status = np.full(math.prod(shape), "", dtype="U10")
     found: list[xr.Dataset] = []
     known_units: list[xr.DataArray] = []
-    for (position, _), measures in zip(
-        designs, each(outcome, [labels for _, labels in designs], cores, "design"), strict=True
-    ):
+    for position, measures in sorted(outcomes.items()):
         status[position] = measures if isinstance(measures, str) else "solved"
         if not isinstance(measures, str):
             units = (xr.Dataset(dict(measures)).coords.get(name) for name in UNITS)
@@ -122,7 +142,7 @@ def combine(parts: Sequence[xr.Dataset]) -> xr.Dataset:
 def _labelled(name: str, values: Any) -> dict[Any, Any]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"{name}: expected a list of values to sweep over, not {values!r}.")
-    labels = list(values)
+    labels = list(islice(values, MAX_DESIGNS + 1))
     if not labels or not any(all(isinstance(label, kind) for label in labels) for kind in (Real, str)):
         raise InputError(f"{name}: expected numbers, or texts, or a dict that gives each value such a label.")
     if len(set(labels)) < len(labels):

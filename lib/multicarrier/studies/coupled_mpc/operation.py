@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 import multicarrier as mc
-from multicarrier.solve.assemble import assemble
-from multicarrier.solve.scaling import scale
-from multicarrier.solve.solvers import failure, run
+from multicarrier.engine.solvers import failure, run
+from multicarrier.formulation.assemble import assemble
+from multicarrier.formulation.scaling import scale
 from multicarrier.studies.coupled_mpc.design import CASES, SHORTFALL, STORES, SURPLUS, Design, Weights, build
 from multicarrier.studies.coupled_mpc.plant import STEEPNESS, DistrictPlant
 

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 
 import multicarrier as mc
+from multicarrier.methods.shifting import Plan, shift_by_milp
+from multicarrier.methods.shifting.load import check_count
 from multicarrier.progress import progress
-from multicarrier.solve.shifting import Plan, shift_by_milp
-from multicarrier.solve.shifting.load import check_count
 from multicarrier.studies.demand_response.cases import (
     ANTICIPATIONS,
     NO_STORE,

@@ -13,7 +13,7 @@ import xarray as xr
 from scipy.optimize import brentq
 
 import multicarrier as mc
-from multicarrier.solve.shifting import shift_by_milp
+from multicarrier.methods.shifting import shift_by_milp
 from multicarrier.studies.demand_response.cases import (
     ANTICIPATIONS,
     NO_STORE,

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 import multicarrier as mc
-from multicarrier.solve.shifting import LowerLevel, Plan, ShiftableLoad, shift_by_milp
+from multicarrier.methods.shifting import LowerLevel, Plan, ShiftableLoad, shift_by_milp
 from multicarrier.studies.demand_response.district import DAY_SECONDS, SHIFT_MINUTES, STEPS, Array, District
 from multicarrier.studies.demand_response.inputs import SERIES_UNITS
 from multicarrier.studies.demand_response.model import HEATING_LOAD, PLANT, case_folder, load_model, plant_alone

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 import multicarrier as mc
+from multicarrier.methods.shifting import shift_by_milp
 from multicarrier.progress import progress
-from multicarrier.solve.shifting import shift_by_milp
 from multicarrier.studies.demand_response.beyond import PEAK_ONLY
 from multicarrier.studies.demand_response.cases import (
     ANTICIPATIONS,

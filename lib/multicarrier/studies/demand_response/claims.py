@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from multicarrier.solve.shifting import Plan
+from multicarrier.methods.shifting import Plan
 from multicarrier.studies.demand_response.cases import (
     ANTICIPATIONS,
     Cases,

@@ -16,10 +16,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from multicarrier import plot
+from multicarrier.methods.shifting import Plan
 from multicarrier.plot import theme
 from multicarrier.plot.canvas import shown
 from multicarrier.plot.network_map import network_map, tree_layout
-from multicarrier.solve.shifting import Plan
 from multicarrier.studies.demand_response.beyond import PEAK_ONLY, Year, daily_costs
 from multicarrier.studies.demand_response.cases import ANTICIPATIONS, UNMET, Cases, Study, cost, cost_table
 from multicarrier.studies.demand_response.district import STEPS, Array, District

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import multicarrier as mc
-from multicarrier.solve.shifting import shift_by_genetic_algorithm
+from multicarrier.methods.shifting import shift_by_genetic_algorithm
 from multicarrier.studies.demand_response import claims as scored
 from multicarrier.studies.demand_response.cases import NO_STORE, Study, cost, solve_cases
 from multicarrier.studies.demand_response.district import load_district

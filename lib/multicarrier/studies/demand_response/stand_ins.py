@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from multicarrier.errors import InputError
-from multicarrier.solve.shifting.load import check_count
+from multicarrier.methods.shifting.load import check_count
 from multicarrier.studies import datasets
 from multicarrier.studies.demand_response.district import District, whole_days
 from multicarrier.studies.demand_response.inputs import reference_series

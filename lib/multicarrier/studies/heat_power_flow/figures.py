@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from numpy.typing import ArrayLike
 
-from multicarrier.physics.district import District
+from multicarrier.legacy.district import District
+from multicarrier.legacy.network_flow import FlowProblem
 from multicarrier.plot.component_colours import LOAD, OUTLET, component_colour
 from multicarrier.plot.network_map import network_map, tree_layout
 from multicarrier.plot.theme import BLUE, GREY, ORANGE, PAGE_WIDTH, TEAL, VERMILION
-from multicarrier.solve.network_flow import FlowProblem
 from multicarrier.studies.heat_power_flow.inputs import WITH, WITHOUT
 from multicarrier.studies.heat_power_flow.summary import Results, of_kind
 from multicarrier.studies.heat_power_flow.swarm import Swarmed

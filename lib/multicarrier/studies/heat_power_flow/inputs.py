@@ -14,11 +14,11 @@ from multicarrier.io.model_file import load
 from multicarrier.io.network_tables import read_branches, read_hubs
 from multicarrier.io.reading import Settings
 from multicarrier.io.tables import read_series
+from multicarrier.legacy.district import District
+from multicarrier.legacy.network_flow import FlowProblem, as_system
+from multicarrier.legacy.network_flow.optimise import PIPES
 from multicarrier.model.system import System
 from multicarrier.model.tank import Tank
-from multicarrier.physics.district import District
-from multicarrier.solve.network_flow import FlowProblem, as_system
-from multicarrier.solve.network_flow.optimise import PIPES
 from multicarrier.studies.heat_power_flow import profiles, tabular
 from multicarrier.studies.report import same_series
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from multicarrier.physics.district import District
+from multicarrier.legacy.district import District
 from multicarrier.studies.heat_power_flow import inputs, profiles, summary, tabular
 from multicarrier.studies.report import Claim
 

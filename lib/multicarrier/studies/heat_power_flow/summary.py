@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from multicarrier.errors import Infeasible, InputError, SolverFailure
+from multicarrier.legacy.network_flow import FlowProblem, as_system
 from multicarrier.model.system import System
 from multicarrier.solve.dispatch import solve
-from multicarrier.solve.network_flow import FlowProblem, as_system
 from multicarrier.studies.heat_power_flow.inputs import WITH, WITHOUT, scale_tanks, tank_volumes
 from multicarrier.studies.heat_power_flow.swarm import Swarmed
 from multicarrier.studies.report import Claim

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from multicarrier.errors import InputError
+from multicarrier.legacy.network_flow import FlowProblem
+from multicarrier.legacy.network_flow.limits import SLACK, excess
+from multicarrier.legacy.network_flow.result import to_dataset
+from multicarrier.legacy.network_flow.simulate import simulate
 from multicarrier.physics.graph import Array
 from multicarrier.progress import progress
-from multicarrier.solve.network_flow import FlowProblem
-from multicarrier.solve.network_flow.limits import SLACK, excess
-from multicarrier.solve.network_flow.result import to_dataset
-from multicarrier.solve.network_flow.simulate import simulate
 
 # The paper gives none of these. They were tuned on the 13 hubs.
 INERTIA = (0.7, 0.4)  # at the first and the last generation

@@ -7,13 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from multicarrier.errors import InputError
+from multicarrier.legacy.district import HUB_COLUMNS, PROFILES
+from multicarrier.legacy.network_flow import FlowProblem, as_system
+from multicarrier.legacy.network_flow.optimise import LINES, PIPE_SETTINGS, PIPES
+from multicarrier.legacy.network_flow.result import to_dataset
+from multicarrier.legacy.network_flow.simulate import simulate
 from multicarrier.model.system import System
-from multicarrier.physics.district import HUB_COLUMNS, PROFILES
 from multicarrier.solve.dispatch import solve
-from multicarrier.solve.network_flow import FlowProblem, as_system
-from multicarrier.solve.network_flow.optimise import LINES, PIPE_SETTINGS, PIPES
-from multicarrier.solve.network_flow.result import to_dataset
-from multicarrier.solve.network_flow.simulate import simulate
 
 ADVICE = "The study knows only what a hub table can hold. Solve any other model with `multicarrier solve`."
 AGREEMENT = 1e-5  # of the money that changes hands

@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from multicarrier.engine.compiled import Compiled
+from multicarrier.engine.solvers import Options
 from multicarrier.errors import Infeasible, InputError
+from multicarrier.formulation.assemble import assemble
+from multicarrier.formulation.result import to_dataset
+from multicarrier.formulation.scaling import scale
+from multicarrier.methods.whole.optimise import optimise
 from multicarrier.model.exchange import Export, Import, Load
 from multicarrier.model.horizon import Horizon
 from multicarrier.model.storage import Storage
 from multicarrier.model.system import System
-from multicarrier.model.units import times_hours
 from multicarrier.progress import progress
-from multicarrier.solve.assemble import assemble
-from multicarrier.solve.compiled import Compiled
 from multicarrier.solve.dispatch import solve
-from multicarrier.solve.optimise import optimise
-from multicarrier.solve.result import to_dataset
-from multicarrier.solve.scaling import scale
-from multicarrier.solve.solvers import Options
 from multicarrier.studies.hub_network.inputs import case_folder
+from multicarrier.units import times_hours
 
 PRICED = (
     "residential.electricity", "residential.mid_heat", "industrial.high_heat",

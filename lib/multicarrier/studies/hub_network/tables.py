@@ -10,8 +10,8 @@ from multicarrier.model.converter import Converter
 from multicarrier.model.exchange import Exchange, Load
 from multicarrier.model.storage import Storage
 from multicarrier.model.system import System
-from multicarrier.model.units import times_hours
 from multicarrier.studies.hub_network.inputs import TURBINE, WEEK, published_ports
+from multicarrier.units import times_hours
 
 
 def processes(system: System) -> pd.DataFrame:

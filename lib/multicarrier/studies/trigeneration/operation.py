@@ -12,9 +12,9 @@ import pandas as pd
 import xarray as xr
 
 from multicarrier.errors import ModelWarning
+from multicarrier.methods.part_load.iterate import iterate
 from multicarrier.model.system import System
 from multicarrier.solve.dispatch import solve
-from multicarrier.solve.part_load.iterate import iterate
 from multicarrier.studies.trigeneration.inputs import CURVED, at_rated_efficiency, ratings
 
 Idle = Literal["keep", "rated"]

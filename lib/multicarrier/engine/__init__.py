@@ -1,0 +1,1 @@
+"""Matrices, solvers, the check and the clock. Nothing here knows of energy."""

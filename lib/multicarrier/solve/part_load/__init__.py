@@ -1,1 +1,0 @@
-"""Problems with smooth part-load curves: their proven optimum, and the iterated linear problem."""
