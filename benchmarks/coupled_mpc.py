@@ -20,11 +20,11 @@ import pandas as pd
 from harness import DATA, Row, best_time
 
 import multicarrier as mc
-from multicarrier.model.horizon import Horizon
-from multicarrier.formulation.assemble import assemble
 from multicarrier.engine.matrices import InteriorPoint
-from multicarrier.methods.rolling.quadratic import QuadraticWindows
+from multicarrier.formulation.assemble import assemble
 from multicarrier.formulation.scaling import scale
+from multicarrier.methods.rolling.quadratic import QuadraticWindows
+from multicarrier.model.horizon import Horizon
 from multicarrier.studies.coupled_mpc.design import CASES, COUPLED_SAMPLE
 from multicarrier.studies.coupled_mpc.experiments import Settings, Study
 from multicarrier.studies.coupled_mpc.inputs import reference_series

@@ -3,11 +3,14 @@
 import math
 import warnings
 from collections import defaultdict
+from copy import deepcopy
+from functools import reduce
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sparse
 
+HOURS = {"15min": 0.25, "1h": 1, "2h": 2, "12h": 12}
 NO_LIMIT = 1e7  # kW: more than any flow of a random model
 
 
@@ -16,7 +19,7 @@ class Plain:
 
     def __init__(self, model):
         self.model, time = model, model["time"]
-        self.h, self.steps = {"15min": 0.25, "1h": 1, "2h": 2}[time["step"]], range(time["steps"])
+        self.h, self.steps = HOURS[time["step"]], range(time["steps"])
         self.order = time.get("order")
         counts = time.get("weights") or (np.bincount(self.order) if self.order else [1])
         self.length = time["steps"] // len(counts)
@@ -24,6 +27,7 @@ class Plain:
         self.limits, self.whole, self.rows = {}, set(), []
         self.linear, self.square = defaultdict(float), defaultdict(float)
         self.flows, self.gross = {}, {}  # by port and step
+        self.invested = defaultdict(list)  # by part, what it pays for what it builds
         self.spilling = {}  # the levels of stores whose flows leave their spill open
         for hub, parts in model["hubs"].items():
             for name, fields in parts.items():
@@ -37,6 +41,12 @@ class Plain:
             balances[port.split(".")[0], port.split(".")[2], t] += terms
         for terms in balances.values():
             self.row(terms, 0, 0)
+        for labels in model.get("exclusive", ()):
+            for t in self.steps:
+                runs = [self.var(("runs", label, t), 0, 1, whole=True) for label in labels]
+                self.row([(1, name) for name in runs], high=1)
+                for label, name in zip(labels, runs, strict=True):
+                    self.row([*self.gross[label, t], (-model["hubs"][label[0]][label[2:]]["max"], name)], high=0)
         self.totals = {name: self.account(fields) for name, fields in model["accounts"].items()}
 
     def var(self, name, low=0.0, high=math.inf, whole=False):
@@ -57,26 +67,59 @@ class Plain:
 
     def size(self, label, fields, most):
         """Return the size's variable, which is fixed unless it is optimised."""
-        price, least = (fields.get(key) for key in ("capacity_price", "min_capacity"))
-        price, least = (next(iter(value.values())) if isinstance(value, dict) else value for value in (price, least))
-        if price is None and "build_price" not in fields:
-            return self.var(("rating", label), most, most)
+        names = ("capacity_price", "min_capacity", "existing", "unit_size", "cost_curve")
+        given = (fields.get(name) for name in names)
+        price, least, there, unit, curve = (
+            next(iter(value.values())) if value and fields.get("type") == "converter" else value for value in given
+        )
         share, rate = 1.0, self.model["interest"]
         if "lifetime" in fields:
             share = (rate / (1 - (1 + rate) ** -fields["lifetime"]) + fields["upkeep"]) * self.w.sum() * self.h / 8760
-        size = self.var(("size", label), 0, most)
-        self.pay([(1, size)], share * (price or 0))
-        if "build_price" in fields or least or fields.get("on_before") not in (None, "cyclic"):
-            built = self.var(("built", label), 0, 1, whole=True)
-            self.pay([(1, built)], share * fields.get("build_price", 0))
-            self.row([(1, size), (-most, built)], high=0)
-            self.row([(1, size), (-(most if price is None else least or 0), built)], low=0)
+        paid = self.invested[label]
+        if "power_price" in fields:
+            paid.append((share * fields["power_price"], self.var(("size", f"{label}.power_rating"))))
+        if price is None and curve is None and "build_price" not in fields:
+            self.pay(paid, 1)
+            return self.var(("rating", label), most, most) if there is None else self.var(("size", label), there, there)
+        size, new, there = self.var(("size", label), 0, most), self.var(("new", label)), there or 0
+        self.row([(1, size), (-1, new), (-1, self.var(("inherited", label), 0, 0))], there, there)
+        paid.append((share * (price or 0), new))
+        if unit:
+            self.row([(1, new), (-unit, self.var(("units", label), 0, math.inf, whole=True))], 0, 0)
+        if curve:
+            points = [(0, 0), *sorted(curve.items())]
+            ends = self.on_segments(("cost", label), len(curve), required=True)
+            self.row([(-1, new), *((points[point][0], name) for point, name in ends)], 0, 0)
+            paid += [(share * points[point][1], name) for point, name in ends]
+        if "build_price" in fields or least or fields.get("on_before") not in (None, "cyclic") or "max_down" in fields:
+            built, is_whole = self.var(("built", label), 0, 1, whole=True), price is None and not (curve or unit)
+            paid.append((share * fields.get("build_price", 0), built))
+            self.row([(1, new), (there - most, built)], high=0)
+            self.row([(1, new), (-(most - there if is_whole else least or 0), built)], low=0)
+            if "power_price" in fields:
+                self.row([(1, ("size", f"{label}.power_rating")), (-NO_LIMIT, built)], high=0)
+            if not there:
+                self.row([(1, self.var(("present", label), 0, 1)), (-1, built)], 0, 0)
+        self.pay(paid, 1)
         return size
 
+    def on_segments(self, name, count, required=False):
+        """Return (point, weight) pairs that lie on one of so many segments, or else are all 0."""
+        chosen = [self.var(("segment", *name, k), 0, 1, whole=True) for k in range(count)]
+        self.row([(1, name) for name in chosen], float(required), 1)
+        ends = [(k + end, self.var(("end", *name, k, end))) for k in range(count) for end in range(2)]
+        for k in range(count):
+            self.row([(1, ends[2 * k][1]), (1, ends[2 * k + 1][1]), (-1, chosen[k])], 0, 0)
+        return ends
+
     def load(self, label, fields):
+        day = round(24 / self.h)
         for t in self.steps:
             demand = self.var((label, t), fields["flow"][t], fields["flow"][t])
             self.flows[f"{label}.{fields['carrier']}", t] = [(-1, demand)]
+            if "shift" in fields:  # of one step
+                early, later = self.var(("early", label, t // day), 0, 1, whole=True), t - t % day + (t + 1) % day
+                self.flows[f"{label}.{fields['carrier']}", t].append((fields["flow"][t] - fields["flow"][later], early))
 
     def exchange(self, label, fields):
         sign = 1 if fields["type"] == "import" else -1
@@ -88,11 +131,12 @@ class Plain:
             self.square[flow] += self.w[t] * self.h * fields.get("quadratic_price", 0)
             if size:
                 self.row([(1, flow), (-self.at(fields.get("availability", 1), t), size)], high=0)
+            weight = self.at(fields.get("peak_weight", 1), t)
             if "peak_period" in fields:  # each step is a span of its own
-                self.pay([(1, flow)], self.w[t] * fields["peak_price"])
+                self.pay([(weight, flow)], self.w[t] * fields["peak_price"])
             elif "peak_price" in fields:
                 self.linear[self.var(("peak", label))] = fields["peak_price"]
-                self.row([(1, flow), (-1, ("peak", label))], high=0)
+                self.row([(weight, flow), (-1, ("peak", label))], high=0)
 
     def converter(self, label, fields):
         if "curve" in fields:
@@ -101,6 +145,7 @@ class Plain:
         most = min(fields["max"].get(carrier, NO_LIMIT), NO_LIMIT)
         size, wear = self.size(label, fields, most), self.model["accounts"].get("wear", {})
         rules = {"min_load", "start_price", "min_up", "min_down", "running_price", "part_load"}
+        rules |= {"stop_price", "max_up", "max_down"}
         switched = rules & fields.keys() or any(label in wear.get(kind, {}) for kind in ("running", "starts"))
         for t in self.steps:
             activity, share = self.var((label, t)), self.at(fields.get("availability", 1), t)
@@ -120,8 +165,8 @@ class Plain:
                 on, least = self.var(("on", label, t), 0, 1 if share else 0, whole=True), fields.get("min_load", 0)
                 self.row([*output, (-most, on)], high=0)
                 self.row([*output, (-least, size), (-least * most, on)], low=-least * most)
-                if ("built", label) in self.limits:
-                    self.row([(1, on), (-1, ("built", label))], high=0)
+                if ("present", label) in self.limits:
+                    self.row([(1, on), (-1, ("present", label))], high=0)
                 self.pay([(1, on)], self.w[t] * self.h * fields.get("running_price", 0))
             if "part_load" in fields:
                 idle, slope = fields["part_load"]["gas"]
@@ -132,7 +177,8 @@ class Plain:
     def switch(self, label, fields):
         """A rule of two steps binds the step after each change, and the first step after one step in a state."""
         past = fields.get("on_before")
-        earlier = self.var(("was", label), *[1 if past and past != "cyclic" else 0] * 2)
+        there = ("present", label) if ("present", label) in self.limits else self.var(("there", label), 1, 1)
+        earlier = there if past and past != "cyclic" else self.var(("was", label), 0, 0)
         for t in self.steps:
             first, on = t - t % self.length, ("on", label, t)
             before = (
@@ -145,6 +191,13 @@ class Plain:
             start = self.var(("start", label, t), 0, 1)
             self.row([(1, start), (-1, on), (1, before)], low=0)
             self.pay([(1, start)], self.w[t] * fields.get("start_price", 0))
+            self.row([(1, stop := self.var(("stop", label, t), 0, 1)), (1, on), (-1, before)], low=0)
+            self.pay([(1, stop)], self.w[t] * fields.get("stop_price", 0))
+            # A longest run or pause is one step.
+            if "max_up" in fields:
+                self.row([(1, on), (1, before)], high=1)
+            if "max_down" in fields and self.limits[on][1] and (t > first or past or "off_before" in fields):
+                self.row([(1, on), (1, before), (-1, there)], low=0)
             if t + 1 < first + self.length or past == "cyclic":
                 after = ("on", label, first + (t + 1) % self.length)
                 if "min_up" in fields and self.limits[after][1]:  # an outage cuts the run short
@@ -152,21 +205,16 @@ class Plain:
                 if "min_down" in fields:
                     self.row([(1, after), (-1, on), (1, before)], high=1)
             if t == first and "min_up" in fields and past and past != "cyclic" and self.limits[on][1]:
-                built = ("built", label) if ("built", label) in self.limits else earlier
-                self.row([(1, on), (-1, built)], low=0)
+                self.row([(1, on), (-1, there)], low=0)
             if t == first and "min_down" in fields and "off_before" in fields:
                 self.row([(1, on)], high=0)
 
     def curved(self, label, curve):
         for t in self.steps:
-            chosen = [self.var(("segment", label, t, k), 0, 1, whole=True) for k in range(2)]
-            self.row([(1, name) for name in chosen], high=1)
-            ends = {(k, k + end): self.var(("end", label, t, k, end)) for k in range(2) for end in range(2)}
-            for k in range(2):
-                self.row([(1, ends[k, k]), (1, ends[k, k + 1]), (-1, chosen[k])], 0, 0)
+            ends = self.on_segments((label, t), 2)
             for sign, side in ((-1, "inputs"), (1, "outputs")):
                 for carrier, points in curve[side].items():
-                    self.flows[f"{label}.{carrier}", t] = [(sign * points[p], name) for (_, p), name in ends.items()]
+                    self.flows[f"{label}.{carrier}", t] = [(sign * points[p], name) for p, name in ends]
 
     def storage(self, label, fields):
         most, gained = fields["capacity"], {}
@@ -188,6 +236,8 @@ class Plain:
                 gained[t].append((-self.h * efficiency, spill))
             for flow in (charge, discharge) if "duration" in fields else ():
                 self.row([(fields["duration"], flow), (-1, size)], high=0)
+            for flow in (charge, discharge) if "power_price" in fields else ():
+                self.row([(1, flow), (-1, ("size", f"{label}.power_rating"))], high=0)
             if fields.get("exclusive"):
                 charging = self.var(("charging", label, t), 0, 1, whole=True)
                 self.row(
@@ -200,6 +250,9 @@ class Plain:
         for number, run in enumerate(runs):
             levels = [self.var(("level", label, number, place)) for place in range(len(run))]
             start = levels[-1] if initial == "cyclic" else self.var(("initial", label), initial, initial)
+            if "initial_share" in fields:
+                self.row([(1, start := self.var(("initial", label))), (-fields["initial_share"], size)], 0, 0)
+            self.pay([(-1, levels[-1])], fields.get("end_value", 0) * (1 if fields.get("linked") else self.w[run[0]]))
             self.row([(1, start), (-1, size)], high=0)
             self.row([(1, levels[-1])], low=fields.get("final", 0))
             for t, before, level in zip(run, [start, *levels], levels, strict=False):
@@ -210,7 +263,8 @@ class Plain:
                 self.row([(1, level), (-fields.get("min_level", 0), size)], low=0)
 
     def network(self, name, fields):
-        size = self.size(name, fields, fields["ports"]["a"])
+        port = fields["ports"]["a"] if isinstance(fields["ports"]["a"], dict) else {}
+        size = self.size(name, fields, NO_LIMIT if port else fields["ports"]["a"] or NO_LIMIT)
         for t in self.steps:
             pool = []
             for hub in fields["ports"]:
@@ -218,6 +272,8 @@ class Plain:
                 given = self.var(("given", name, hub, t), 0, math.inf if hub in fields.get("sources", [hub]) else 0)
                 self.flows[f"{hub}.{name}.{fields['carrier']}", t] = [(1, taken), (-1, given)]
                 pool += [(1 + fields.get("loss", 0), taken), (-1, given)]
+                if port and hub == "a":
+                    self.row([(1, given)], high=port["inject"])
                 for flow in (taken, given):
                     self.row([(1, flow), (-1, size)], high=0)
             self.row(pool, 0, 0)
@@ -300,7 +356,7 @@ class Plain:
         equal = low == high
         above, below = np.isfinite(low) & ~equal, np.isfinite(high) & ~equal
         rules = [A[equal] @ x == low[equal], A[above] @ x >= low[above], A[below] @ x <= high[below]]
-        rules += [x[whole] == cp.Variable(whole.sum(), boolean=True)] if whole.any() and fixed is None else []
+        rules += [x[whole] == cp.Variable(whole.sum(), integer=True)] if whole.any() and fixed is None else []
         tight = dict.fromkeys(("primal_feasibility_tolerance", "mip_feasibility_tolerance", "mip_rel_gap"), 1e-9)
         settings = {
             "HIGHS": tight | {"presolve": presolve, "time_limit": 5.0},
@@ -314,3 +370,67 @@ class Plain:
         except Exception:  # PySCIPOpt raises nothing narrower
             return None
         return None if x.value is None else np.clip(x.value, lower, upper)
+
+
+class Futures(Plain):
+    """One plain model for each year and scenario, joined as the manual says. Only its `cheapest` is meant to be used."""
+
+    def __init__(self, model):
+        self.limits, self.whole, self.rows = {}, set(), []
+        self.linear, self.square = defaultdict(float), defaultdict(float)
+        years, scenarios = model.get("years") or {0: {}}, model.get("scenarios") or {"": {"probability": 1}}
+        risk, ends = model.get("risk", {"weight": 0, "tail": 1}), [*list(years)[1:], model.get("end_year", 1)]
+        self.pay([(1, threshold := self.var("threshold", -math.inf))], risk["weight"])
+        for scenario, own in scenarios.items():
+            cost, plains = [], {}
+            for year, end in zip(years, ends, strict=True):
+                plain = plains[year] = Plain(changed(changed(model, years[year].get("changes")), own.get("changes")))
+                self.w, self.h = plain.w, plain.h
+                worth = sum((1 + model["interest"]) ** (min(years) - each) for each in range(year, end))
+
+                def named(terms, year=year, scenario=scenario):
+                    return [(value, (scenario, year, name)) for value, name in terms]
+
+                for name, limits in plain.limits.items():
+                    self.var((scenario, year, name), *limits, name in plain.whole)
+                    self.square[scenario, year, name] = own["probability"] * worth * plain.square[name]
+                self.rows += [(named(terms), low, high) for terms, low, high in plain.rows]
+                cost += named((worth * price, name) for name, price in plain.linear.items())
+                for name in plain.limits:
+                    if name[0] in ("new", "built") or name[0] == "size" and name[1].endswith("rating"):
+                        self.row([*named([(1, name)]), (-1, (next(iter(scenarios)), year, name))], 0, 0)
+                    if name[0] == "inherited":
+                        life = (
+                            model["hubs"][name[1][0]][name[1][2:]].get("lifetime", math.inf)
+                            if "." in name[1]
+                            else math.inf
+                        )
+                        alive = [built for built in plains if built < year < built + life]
+                        self.row(
+                            [
+                                (-1, self.var((scenario, year, name))),
+                                *((1, (scenario, v, ("new", name[1]))) for v in alive),
+                            ],
+                            0,
+                            0,
+                        )
+                        cost += [
+                            (worth * price, (scenario, v, paid))
+                            for v in alive
+                            for price, paid in plains[v].invested[name[1]]
+                        ]
+            self.pay(cost, (1 - risk["weight"]) * own["probability"])
+            self.pay(
+                [(1, excess := self.var(("excess", scenario)))], risk["weight"] * own["probability"] / risk["tail"]
+            )
+            if risk["weight"]:
+                self.row([*cost, (-1, threshold), (-1, excess)], high=0)
+
+
+def changed(model, changes):
+    model = deepcopy(model)
+    for key, value in (changes or {}).items():
+        *path, last = key.split(".")
+        node = reduce(dict.__getitem__, path, model)
+        node.pop(last) if value is None else node.update({last: value})
+    return model

@@ -136,3 +136,34 @@ def random_model(seed):
                 "max": draw.size(),
             }
     return model
+
+
+def with_decisions(seed):
+    """Return a random model with the further fields of a size, a switch, a peak and a store mixed in."""
+    model, draw = random_model(seed), Draw([seed, 1])
+    steps, hours = model["time"]["steps"], {"15min": 0.25, "1h": 1, "2h": 2}[model["time"]["step"]]
+    for hub, parts in model["hubs"].items():
+        for fields in parts.values():
+            most, carrier = fields.get("capacity", fields.get("max")), None
+            if isinstance(most, dict):
+                carrier, most = next(iter(most.items()), (None, None))
+            if "capacity_price" in fields:
+                more = draw.some(0.35, existing=0.3 * most, unit_size=0.23 * most)
+                if draw.chance(0.25):
+                    price = fields.pop("capacity_price")
+                    price = most * (price[carrier] if carrier else price)
+                    more["cost_curve"] = {0.3 * most: draw.between(0.1, 0.6) * price, most: price}
+                fields |= {name: {carrier: value} if carrier else value for name, value in more.items()}
+            if "peak_price" in fields and draw.chance(0.6):
+                fields["peak_weight"] = [draw.pick(0, 0.5, 1) for _ in range(steps)]
+            if fields["type"] == "storage":
+                fields |= draw.some(0.3, power_price=0.01)
+                fields |= draw.some(0.3, initial_share=0.4) if "initial" not in fields else {}
+                fields |= draw.some(0.3, end_value=0.1) if fields.get("initial") != "cyclic" else {}
+            if "min_load" in fields:
+                fields |= draw.some(0.4, stop_price=0.02 * most * hours)
+                for least, longest in (("min_up", "max_up"), ("min_down", "max_down")):
+                    fields |= draw.some(0.4, **{longest: hours}) if least not in fields and steps > 2 else {}
+        if {"grid", "sale"} <= parts.keys() and draw.chance(0.6):
+            model.setdefault("exclusive", []).append([f"{hub}.grid", f"{hub}.sale"])
+    return model

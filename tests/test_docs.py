@@ -1,9 +1,13 @@
 """The manual's examples run, its links lead somewhere, and its counts are the scorecard's."""
 
+import inspect
+import json
 import re
 import shlex
+import tomllib
 from pathlib import Path
 
+import jsonschema
 import matplotlib.pyplot as plt
 import pytest
 import quoted
@@ -11,8 +15,10 @@ import quoted
 import multicarrier as mc
 from multicarrier import limits
 from multicarrier.cli import main
-from multicarrier.model.system import COMPONENT_TYPES
-from multicarrier.workflow.scorecard import count_verdicts, read_scorecard
+from multicarrier.io.yaml_text import parse_yaml
+from multicarrier.model.reference import entries, json_schema
+from multicarrier.workflow import reference
+from multicarrier.workflow.scorecard import count_verdicts, headlines, read_scorecard
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -73,20 +79,47 @@ def test_the_index_lists_every_page():
     assert {page for page in pages if f"({page})" not in index} == set()
 
 
-def test_the_reference_names_every_field_and_limit():
+@pytest.mark.parametrize("page", reference.PAGES)
+def test_the_reference_is_that_of_the_code(page):
+    assert reference.updated(ROOT / page) == (ROOT / page).read_text("utf-8"), (
+        "run python -m multicarrier.workflow.reference"
+    )
+
+
+def test_every_field_is_described_once_for_help_and_the_manual():
+    page = (ROOT / "docs/model-file.md").read_text("utf-8")
+    for record in mc.RECORDS:
+        for entry in entries(record):
+            assert entry.description and entry.name in record.__doc__, (record, entry.name)
+            assert record in (mc.Curve, mc.PartLoad) or f"| `{entry.name}`" in page, (record, entry.name)
+    assert "capacity (kWh; default none)" in mc.Storage.__doc__ and len(str(inspect.signature(mc.Storage))) < 700
+
+
+def test_the_schema_takes_every_valid_model_and_no_misspelt_one():
+    validator = jsonschema.Draft7Validator(json.loads(json.dumps(json_schema())))
+    cases = [
+        case for path in ROOT.glob("tests/cases/*.toml") for case in tomllib.loads(path.read_text("utf-8")).values()
+    ]
+    texts = [case["model"] for case in cases if "error" not in case]
+    texts += [path.read_text("utf-8") for path in ROOT.glob("data/cases/*/model.yaml")]
+    models = [json.loads(json.dumps(parse_yaml(text, "").data, default=str)) for text in texts]
+    assert len(models) > 80 and [error.message for model in models for error in validator.iter_errors(model)] == []
+    for part in ({"type": "import", "carrier": "e", "prise": 1}, {"type": "lode"}, {"type": "load", "carrier": "e"}):
+        assert not validator.is_valid({"format": 1, "carriers": {"e": "kW"}, "hubs": {"a": {"b": part}}})
+
+
+def test_the_reference_names_every_limit():
     reference = (ROOT / "docs/model-file.md").read_text("utf-8")
-    fields = {
-        name
-        for schema in (*COMPONENT_TYPES.values(), mc.Network, mc.Account, mc.Time, mc.System)
-        for name in schema.model_fields
-    }
-    assert {name for name in fields - {"type"} if f"`{name}`" not in reference} == set()
     for limit in (
         limits.MAX_YAML_DEPTH,
         limits.MAX_YAML_VALUES,
         limits.MAX_STEPS,
         limits.MAX_COMPONENTS,
         limits.MAX_FLOW_VALUES,
+        limits.MAX_COPIES,
+        limits.MAX_HUBS,
+        limits.MAX_HUB_STEPS,
+        limits.MAX_DESIGNS,
     ):
         assert f"| {limit:,} " in reference
 
@@ -99,7 +132,7 @@ def test_quoted_numbers_are_those_of_the_tables(page):
 
 
 def test_the_readme_counts_are_the_scorecards():
-    counts = count_verdicts(read_scorecard(ROOT / "figures/scorecard.csv"))
+    counts = count_verdicts(headlines(read_scorecard(ROOT / "figures/scorecard.csv")))
     rows = re.findall(
         r"^\| \W*(\w+).*?\| (\d+) \| (\d+) \| (\d+) \| (\d+) \| (\d+) \|$",
         (ROOT / "README.md").read_text("utf-8"),

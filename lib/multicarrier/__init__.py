@@ -26,6 +26,7 @@ from multicarrier.model.exchange import Export, Import, Load
 from multicarrier.model.futures import Risk, Scenario, Year
 from multicarrier.model.network import Network, Port
 from multicarrier.model.part_load import PartLoad
+from multicarrier.model.reference import document as _document
 from multicarrier.model.storage import Storage
 from multicarrier.model.system import System
 from multicarrier.model.tank import Tank
@@ -83,6 +84,26 @@ __all__ = [
 # The function `solve` hides the package of that name, so it answers for the package's modules too.
 solve.__dict__ = vars(import_module("multicarrier.solve"))
 keep_former_paths()
+RECORDS = (
+    System,
+    Time,
+    Load,
+    Import,
+    Export,
+    Converter,
+    Curve,
+    PartLoad,
+    Storage,
+    Tank,
+    Network,
+    Port,
+    Account,
+    Scenario,
+    Risk,
+    Year,
+)
+for _record in RECORDS:
+    _document(_record)
 
 
 def __getattr__(name: str) -> ModuleType:

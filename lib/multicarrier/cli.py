@@ -8,17 +8,23 @@ import sys
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
+
+import xarray as xr
 
 import multicarrier as mc
+from multicarrier.errors import joined
+from multicarrier.io.model_file import read_forecast
 from multicarrier.io.output import write_result
 from multicarrier.io.summary import describe, summarise
 from multicarrier.io.understood import describe_series, inspect, series_used
 from multicarrier.io.yaml_text import parse_yaml
+from multicarrier.model.reference import json_schema
 from multicarrier.workflow.new import write_compendium, write_model
 
 SOLVED, SOLVER_FAILURE, BAD_INPUT, NO_OPTIMUM, INTERRUPTED = 0, 1, 2, 3, 130
 STATUSES = "exit status: 0 solved, 2 bad input, 3 infeasible or unbounded, 1 solver failure, 130 interrupted"
-SETTINGS = ("window", "solver", "gap", "time_limit", "tie_break", "typical", "physics")
+SETTINGS = ("window", "solver", "gap", "time_limit", "tie_break", "typical", "physics", "verbose")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -64,12 +70,25 @@ def _parser() -> argparse.ArgumentParser:
         help="replace the model's series file; repeat it for several",
     )
     solve.add_argument("--window", type=int, metavar="N", help="plan N steps ahead, keep the first and move on")
+    solve.add_argument("--sizes", type=Path, metavar="RESULT.nc", help="take the sizes from this result")
+    solve.add_argument(
+        "--guide", type=Path, metavar="RESULT.nc", help="steer the windows' stores, peaks and caps by it"
+    )
+    solve.add_argument(
+        "--forecast", type=Path, action="append", metavar="FILE", help="what the windows expect; repeat it for several"
+    )
+    solve.add_argument("--persistence", type=int, metavar="N", help="the windows expect the last N steps to repeat")
+    solve.add_argument(
+        "--write", type=Path, metavar="FILE.mps", help="write the problem, as .mps or .lp, and do not solve"
+    )
     solve.add_argument("--output", type=Path, metavar="FILE", help="save the result, as .nc or as an .xlsx workbook")
     solve.add_argument("--report", type=Path, metavar="FILE.html", help="write one offline page of tables and plots")
     solve.add_argument("--typical", type=int, metavar="N", help="size on N typical days, then run the whole horizon")
     solve.add_argument("--physics", choices=["steady", "lossless", "transient"], help="how to treat lines and pipes")
     solve.add_argument("--json", action="store_true", help="print the summary as one JSON object")
     solve.add_argument("--solver", help="an installed CVXPY solver; the default suits the problem")
+    solve.add_argument("--solver-options", default="{}", metavar="OPTIONS", help="its own options: '{threads: 1}'")
+    solve.add_argument("--verbose", action="store_true", help="print the solvers' logs")
     solve.add_argument("--gap", type=float, default=1e-6, help="relative gap that ends an on/off search (%(default)s)")
     solve.add_argument("--time-limit", type=float, metavar="SECONDS", help="end the run, a search with its best answer")
     solve.add_argument("--tie-break", action="store_true", help="of equally cheap operations, give the smoothest")
@@ -80,6 +99,9 @@ def _parser() -> argparse.ArgumentParser:
     show.add_argument("--reading", default="{}", metavar="SETTINGS", help="as in a model file: '{dayfirst: true}'")
     show.set_defaults(command=_inspect)
 
+    schema = commands.add_parser("schema", help="print the model file's JSON Schema, for completion in an editor")
+    schema.set_defaults(command=lambda _: print(json.dumps(json_schema(), indent=1)))
+
     new = commands.add_parser("new", help="write the compendium into a folder, ready for `snakemake all`")
     new.add_argument("folder", type=Path, metavar="DIR", help="nothing in it is ever overwritten")
     new.add_argument("--model", action="store_true", help="write only the example district's model and its series")
@@ -88,8 +110,13 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _solve(options: argparse.Namespace) -> None:
-    inputs = [options.model, *(options.series or ())]
-    outputs = {flag: path for flag in ("output", "report") if (path := getattr(options, flag)) is not None}
+    inputs = [
+        options.model,
+        *(options.series or ()),
+        *(options.forecast or ()),
+        *filter(None, (options.sizes, options.guide)),
+    ]
+    outputs = {flag: path for flag in ("write", "output", "report") if (path := getattr(options, flag)) is not None}
     for flag, path in outputs.items():
         _check_output(flag, path, inputs)
     interrupted = None
@@ -100,29 +127,62 @@ def _solve(options: argparse.Namespace) -> None:
         read = {} if system.series is None else system.series.attrs
         for flag, path in outputs.items():
             _check_output(flag, path, read.get("paths", ()))
+        if options.sizes:
+            system = mc.fix_sizes(system, _stored(options.sizes))
+        if outputs.pop("write", None):
+            if options.window is not None or options.typical is not None:
+                raise mc.InputError(
+                    "--write: this writes the one problem of the whole horizon. Drop --window and --typical."
+                )
+            mc.write_problem(system, options.write, physics=options.physics)
+            if not (outputs or options.json):
+                return print(f"Wrote {options.write}.")
+        settings = {name: getattr(options, name) for name in SETTINGS}
+        settings["solver_options"] = parse_yaml(options.solver_options, "--solver-options").data
         try:
-            result = mc.solve(system, **{name: getattr(options, name) for name in SETTINGS})
+            result = mc.solve(
+                system, forecast=_forecast(options, system), guide=options.guide and _stored(options.guide), **settings
+            )
         except mc.Interrupted as stop:
             result, interrupted = stop.result, stop
-    messages = list(dict.fromkeys(str(warning.message) for warning in caught))
+    messages = joined(str(warning.message) for warning in caught)
     for message in messages:
         print(f"multicarrier: warning: {message}", file=sys.stderr)
+    unsaved = []
     for flag, path in outputs.items():
         try:
             if flag == "report":
                 mc.write_report(system, result, path, _title(options.model), messages)
             else:
                 (mc.write_workbook if path.suffix.lower() == ".xlsx" else write_result)(result, path)
-        except (OSError, RuntimeError) as error:  # netCDF reports a full disk as a RuntimeError
+        except (OSError, RuntimeError, mc.InputError) as error:  # netCDF reports a full disk as a RuntimeError
             reason = getattr(error, "strerror", None) or error
-            raise mc.InputError(f"--{flag}: {path} could not be written: {reason}.") from None
+            unsaved.append(f"--{flag}: {path} could not be written: {str(reason).removesuffix('.')}.")
     used = series_used(system)
     if options.json:
         print(json.dumps(summarise(result) | {"series": used, "warnings": messages}), flush=True)
     else:
         print(describe(result), describe_series(used), sep="\n" if used["units"] else "", flush=True)
+    if unsaved:
+        raise mc.InputError(" ".join(unsaved))
     if interrupted:
         raise interrupted
+
+
+def _stored(path: Path) -> xr.Dataset:
+    try:
+        return xr.load_dataset(path)
+    except ValueError:
+        raise mc.InputError(f"{path}: this is no result. Save one with --output RESULT.nc.") from None
+
+
+def _forecast(options: argparse.Namespace, system: mc.System) -> Any:
+    """Return the forecasts, each read as the model reads its own series."""
+    if options.persistence is not None and options.forecast:
+        raise mc.InputError("--persistence: give this or --forecast, and not both.")
+    if options.persistence is not None:
+        return mc.persistence(options.persistence)
+    return [read_forecast(options.model, file, system) for file in options.forecast] if options.forecast else None
 
 
 def _title(model: Path) -> str:

@@ -57,3 +57,12 @@ def suggest(name: object, known: Iterable[object]) -> str:
     if not names:
         return "There are none."
     return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."
+
+
+def joined(messages: Iterable[str]) -> list[str]:
+    """Join the messages that say the same of different things, as `a: text` and `b: text` make `a, b: text`."""
+    subjects: dict[str, list[str]] = {}
+    for message in dict.fromkeys(messages):
+        subject, colon, text = message.partition(": ")
+        subjects.setdefault(text if colon else message, []).append(subject if colon else "")
+    return [f"{', '.join(named)}: {text}" if all(named) else text for text, named in subjects.items()]

@@ -6,9 +6,9 @@ import pytest
 import xarray as xr
 
 import multicarrier as mc
+from multicarrier.formulation.result import RESULT_FORMAT
 from multicarrier.io.model_file import MODEL_FORMAT
 from multicarrier.io.summary import summarise
-from multicarrier.formulation.result import RESULT_FORMAT
 
 
 @pytest.mark.parametrize("version", range(1, max(MODEL_FORMAT, RESULT_FORMAT) + 1))

@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 from multicarrier.errors import Infeasible, InputError, ModelWarning, SolverFailure
+from multicarrier.legacy.network_flow import load_flow
 from multicarrier.physics.graph import connect
 from multicarrier.physics.hydraulics import head_loss, resistance
 from multicarrier.physics.tank import Tanks
-from multicarrier.legacy.network_flow import load_flow
 
 quiet = pytest.mark.filterwarnings("ignore:These controls break a limit")
 C = 4.185

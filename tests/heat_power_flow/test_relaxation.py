@@ -8,13 +8,13 @@ import pytest
 from random_networks import random_district
 
 import multicarrier as mc
-from multicarrier.physics.heat_flow import pipe_losses
-from multicarrier.formulation.assemble import assemble
-from multicarrier.methods.whole.optimise import optimise
-from multicarrier.formulation.scaling import scale
 from multicarrier.engine.solvers import Options
+from multicarrier.formulation.assemble import assemble
+from multicarrier.formulation.scaling import scale
 from multicarrier.methods.steady import losses
 from multicarrier.methods.steady.floors import floors
+from multicarrier.methods.whole.optimise import optimise
+from multicarrier.physics.heat_flow import pipe_losses
 
 STEPS, TOLERANCE = 150, 1e-6
 TANK = {"type": "tank", "carrier": "heat", "volume": 20, "heat_loss": 1.1, "initial_temperature": 40}

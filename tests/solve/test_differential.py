@@ -10,11 +10,13 @@ import pytest
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from plain_model import Plain
-from random_models import random_model
+from random_models import random_model, with_decisions
 
 import multicarrier as mc
 
 QUICK = [*range(120), 1301, 1592, 1839, 2422, 4945]
+DECISIONS = 10_000  # from this seed on, the models have the further fields
+BATCHES = [QUICK, range(DECISIONS, DECISIONS + 40)]
 
 
 def judge(seed, solve=mc.solve):
@@ -23,7 +25,7 @@ def judge(seed, solve=mc.solve):
     An answer is right if it keeps every rule of the plain model, costs there what it claims, and is no dearer than
     that model's own. Unscaled, that model at times finds a dearer answer ('cheaper') or none ('alone').
     """
-    model = random_model(seed)
+    model = (random_model if seed < DECISIONS else with_decisions)(seed)
     plain = Plain(model)
     best = plain.cheapest()
     try:
@@ -46,11 +48,12 @@ def judge(seed, solve=mc.solve):
     return "alone" if best is None else "equal" if cost >= best - 10 * slack else "cheaper"
 
 
-def test_random_systems_are_solved_rightly():
-    verdicts = {seed: judge(seed) for seed in QUICK}
+@pytest.mark.parametrize("seeds", BATCHES, ids=["operation and sizes", "decisions"])
+def test_random_systems_are_solved_rightly(seeds):
+    verdicts = {seed: judge(seed) for seed in seeds}
     assert {seed: verdict for seed, verdict in verdicts.items() if verdict.startswith("wrong")} == {}
     assert Counter(verdicts.values())["refused"] <= 1  # the long run holds the rate to 0.5 %
-    assert Counter(verdicts.values())["equal"] > 0.6 * len(QUICK)
+    assert Counter(verdicts.values())["equal"] > 0.6 * len(seeds)
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,14 @@
 """Real time limits and real interrupts, on a search that no solver closes in seconds."""
 
 import json
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
 import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -13,8 +16,9 @@ import xarray as xr
 
 import multicarrier as mc
 from multicarrier.cli import main
-from multicarrier.progress import QUIET
+from multicarrier.engine import backends, background, matrices
 from multicarrier.engine.clock import relative_gap
+from multicarrier.progress import QUIET
 
 GRACE = 2.0  # seconds
 
@@ -56,7 +60,7 @@ def test_a_stopped_search_prints_strict_json(model, tmp_path, capsys):
 
 
 @SEARCHES
-@pytest.mark.skipif(sys.platform != "linux", reason="a search is only watched where it can be forked")
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs a pseudo-terminal")
 def test_a_terminal_shows_the_search_and_ctrl_c_saves_its_best(model, tmp_path):
     import fcntl
     import pty
@@ -70,7 +74,15 @@ def test_a_terminal_shows_the_search_and_ctrl_c_saves_its_best(model, tmp_path):
     command = [sys.executable, "-m", "multicarrier", "solve", "hard.yaml", "--output", "best.nc"]
     environment = {name: value for name, value in os.environ.items() if name != QUIET}
     with subprocess.Popen(
-        command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=terminal, env=environment, start_new_session=True
+        command,
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        stderr=terminal,
+        env=environment,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(
+            signal.SIGINT, signal.SIG_DFL
+        ),  # a run in the background inherits it as ignored
     ) as run:
         try:
             shown = b""
@@ -91,3 +103,94 @@ def test_a_terminal_shows_the_search_and_ctrl_c_saves_its_best(model, tmp_path):
 def test_the_gap_of_a_search_without_an_answer_is_infinite():
     assert relative_gap(np.float64("inf"), np.float64(3)) == relative_gap(3.0, -np.inf) == np.inf
     assert relative_gap(4.0, 3.0) == 0.25
+
+
+@pytest.mark.filterwarnings("ignore::multicarrier.ModelWarning")
+def test_a_long_search_has_an_answer_if_all_off_is_one():
+    assert mc.solve(mc.System(**hard(1008)), time_limit=6).attrs["status"] == "stopped"
+
+
+def cost_of(steps):
+    return float(mc.solve(mc.System(**hard(steps)))["total_cost"])
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="it forks")
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_forked_pool_works_after_a_solve():
+    expected = cost_of(2)
+    mc.solve(mc.System(**hard(2)).replace({f"hubs.site.boiler{number}": None for number in range(8)}))
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(cost_of, [2]).get(60) == pytest.approx(expected)
+
+
+def test_solving_in_threads_leaves_the_warnings_alone():
+    cost_of(2)
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        assert len({round(cost, 6) for cost in pool.map(cost_of, [2] * 8)}) == 1
+    assert warnings.filters == before
+
+
+def sized(steps):
+    model = hard(steps)
+    site = {name: part for name, part in model["hubs"]["site"].items() if name[:6] != "boiler"}
+    site["tank"] |= {"capacity": None, "capacity_price": 1}
+    site["boiler"] = {
+        "type": "converter",
+        "inputs": {"gas": 1},
+        "outputs": {"heat": 0.9},
+        "capacity_price": {"heat": 20},
+    }
+    return mc.System(**model | {"hubs": {"site": site}})
+
+
+def test_without_a_fork_piqp_keeps_the_time_limit_and_a_sweep_uses_its_cores(monkeypatch):
+    monkeypatch.setattr(background, "CAN_FORK", False)
+    monkeypatch.setattr(background, "in_process", None)
+    system, iterations, solve = sized(8000), [], backends.InteriorPoint.solve
+
+    def slowly(self):
+        iterations.append(self.piqp.settings.max_iter)
+        time.sleep(1.0 * (len(iterations) == 1))
+        return solve(self)
+
+    assert mc.solve(system, time_limit=600).attrs["solver"] == "PIQP"
+    monkeypatch.setattr(backends.InteriorPoint, "solve", slowly)
+    with pytest.raises(mc.SolverFailure, match="time limit passed"):
+        mc.solve(system, time_limit=4)
+    assert iterations[1] <= 6
+    grid = {"hubs.site.gas.price": [0.04, 0.05]}
+    assert os.getpid() not in mc.sweep(sized(4), grid, cores=2, measure=lambda _: {"process": os.getpid()})["process"]
+
+
+@pytest.mark.skipif(not background.CAN_FORK, reason="it kills a forked solver")
+def test_a_killed_solver_is_replaced(monkeypatch):
+    monkeypatch.setattr(matrices, "LARGE", 1)
+    monkeypatch.setattr(backends, "SMALL", 0)
+    expected = float(mc.solve(sized(50))["total_cost"])
+    monkeypatch.setitem(backends.BACKENDS, "PIQP", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
+    assert mc.solve(sized(50))["total_cost"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, mc.SolverFailure])
+def test_a_sweep_keeps_its_finished_designs(error):
+    seen = []
+
+    def measure(result):
+        seen.append(None)
+        if len(seen) == 2:
+            raise error("no answer")
+        return {"cost": float(result["total_cost"])}
+
+    def sweep():
+        return mc.sweep(sized(4), {"hubs.site.gas.price": [0.04, 0.05, 0.06]}, measure=measure)
+
+    if error is KeyboardInterrupt:
+        with pytest.raises(mc.Interrupted) as caught:
+            sweep()
+        assert (
+            caught.value.result["status"].values.tolist() == ["solved", "", ""] and caught.value.result["cost"][0] > 0
+        )
+    else:
+        with pytest.warns(mc.ModelWarning, match="0.05.*failed"):
+            assert sweep()["status"].values.tolist() == ["solved", "failed", "solved"]

@@ -51,8 +51,9 @@ def test_the_scorecard_is_complete_and_agrees_with_its_members(study):
     assert holds.groupby(members["claim"]).mean().to_dict() == pytest.approx(card["holds"].dropna().to_dict(), abs=1e-5)
     assert set(members["member"]) == set(pd.read_csv(ROOT / f"data/ensembles/{study}.csv")["member"])
     assert members.groupby("claim").size().to_dict() == card["members"][card["members"] > 0].to_dict()
-    assert (card.query("verdict == 'reproduced' and basis == 'predicted'")["members"] >= 8).all()
-    assert card["members"].median() >= 8
+    assert 8 <= members["member"].nunique() <= 12
+    words = card.loc[card["headline"] != "", "headline"]
+    assert 0 < len(words) <= 8 and words.is_unique and not words.str.contains("_").any()
     assert (card.loc[~within, "note"] != "").all()
 
 

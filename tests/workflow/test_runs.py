@@ -84,3 +84,24 @@ def test_runs_of_different_names_share_no_job(folder):
         lines = snakemake(folder, "one", "--summary")[1]
         outputs.append({line.split("\t")[0] for line in lines if line.startswith("results")})
     assert any("inputs/one.csv" in path for path in outputs[0]) and not outputs[0] & outputs[1]
+
+
+def test_a_killed_job_says_so_and_a_retry_leaves_the_others_alone(folder):
+    """Its first attempt is killed, while the other study's job is under way."""
+    rules = """
+rule dies:
+    output: "died"
+    shell: "[ -e tried ] || {{ touch tried; kill -KILL $$; }}; touch died"
+
+rule healthy:
+    output: "done"
+    shell: "echo started >> starts; until [ -e died ]; do sleep 0.1; done; touch done"
+"""
+    (folder / "workflow").mkdir()
+    (folder / "workflow/more.smk").write_text(rules)
+    status, lines = snakemake(folder, "dies")
+    assert status == 1 and "killed by SIGKILL" in lines[-1], lines
+    (folder / "tried").unlink()
+    status, lines = snakemake(folder, "dies", "healthy", "--retries", "1")
+    assert status == 0 and (folder / "starts").read_text() == "started\n", lines
+    assert sum(line.startswith("[") for line in lines) == 2 and any("tried again" in line for line in lines)

@@ -1,7 +1,12 @@
+import json
+import logging
 import re
 import runpy
+import subprocess
+import sys
 from datetime import date
 from pathlib import Path
+from types import SimpleNamespace
 
 import nbformat
 import pandas as pd
@@ -9,6 +14,7 @@ import pytest
 
 from multicarrier import InputError
 from multicarrier.studies.report import Claim, score
+from multicarrier.workflow.narrator import Job, Narrator, time_left
 from multicarrier.workflow.plan import Plan
 from multicarrier.workflow.scorecard import count_verdicts
 from multicarrier.workflow.site import build_site, markdown_html
@@ -89,6 +95,39 @@ def test_equations_become_mathml_and_other_dollars_stay():
     assert html.count("<math") == 2 and "<code>$x$</code> costs $5 or $6." in html
 
 
+@pytest.mark.parametrize("text", ["$a^$", "$$\\frac{<b>$$", "$\\left( x$"])
+def test_what_is_no_equation_does_not_end_the_site(text):
+    assert "<b>" not in markdown_html(text) and "$a^$" in markdown_html(f"$a^$ and {text}")
+
+
+def test_the_time_left_follows_the_pace_so_far():
+    """The machine has been three times as slow as usual, and 30 s of the running job are done."""
+    jobs = [Job("a", 540, 0, 1740), Job("b", 250, 970), *(Job("c", 80) for _ in range(4))]
+    assert time_left(jobs, 2, 1000) == "about 14 min" and time_left(jobs, 50, 1000) == "about 12 min"
+
+
+def test_a_failed_job_shows_what_the_scheduler_said(capsys, tmp_path):
+    (log := tmp_path / "job.log").write_text("half way")
+    settings = SimpleNamespace(output_settings=SimpleNamespace(verbose=True))
+    (narrator := Narrator(Plan({}, tmp_path), settings)).keep_going = True
+    news = {
+        "event": "job_error",
+        "jobid": 1,
+        "rule_name": "run",
+        "log": [str(log)],
+        "rule_msg": "SLURM status is: 'TIMEOUT'.",
+    }
+    narrator.jobs[1] = Job("run", 5, attempts=1)
+    narrator.emit(logging.makeLogRecord(news))
+    narrator.failed()
+    assert capsys.readouterr().err.splitlines()[-2:] == ["half way", "SLURM status is: 'TIMEOUT'."]
+
+
+def test_the_workflow_needs_no_fcntl(tmp_path):
+    code = "import sys; sys.modules['fcntl'] = None; from multicarrier.workflow.plan import Plan; Plan({}).lock()"
+    subprocess.run([sys.executable, "-W", "ignore", "-c", code], cwd=tmp_path, check=True)
+
+
 def test_the_site_is_offline_and_keeps_text_as_text(tmp_path):
     name = "<script>alert(1)</script>"
     table = nbformat.v4.new_output("display_data", {"text/html": pd.DataFrame({name: [1]}).to_html()})
@@ -116,4 +155,9 @@ def test_the_site_is_offline_and_keeps_text_as_text(tmp_path):
         assert [link for link in links if "notebooks/" not in link and not (page.parent / link).exists()] == []
     assert "2.8 to ∞; 1 of 4 hold" in pages["index.html"]
     assert "<math" in pages["mathematics.html"]
-    assert not [page for page, html in pages.items() if "<script" in html or 'src="http' in html or "<link" in html]
+    assert [page for page, html in pages.items() if "<script" in html or 'src="http' in html or "<link" in html] == [
+        "search.html"
+    ]
+    index = json.loads((tmp_path / "site/search-index.js").read_text().partition("=")[2].strip(" ;\n"))
+    for words in ("unit commitment", "CAPEX", "MPC", "state of charge", "Pareto front", "discount rate", "big-M"):
+        assert any(words in section["text"] and section["link"].startswith("docs/") for section in index), words

@@ -26,9 +26,11 @@ hubs:
     power: {type: load, carrier: electricity, flow: estate_power}
     heating: {type: load, carrier: heat, flow: estate_heat}
     gas: {type: import, carrier: gas, price: 0.06}
-    boiler: {type: converter, inputs: {gas: 1}, outputs: {heat: 0.92}, capacity_price: {heat: 120}, lifetime: 20}
+    boiler: &boiler {type: converter, inputs: {gas: 1}, outputs: {heat: 0.92}, capacity_price: {heat: 120}, lifetime: 20}
 networks:
   cable: {carrier: electricity, ports: {park: 2000, estate: 2000}}  # is there already
   pipe: {carrier: heat, ports: {park: 3000, estate: 3000}, loss: 0.05, build_price: 700000, lifetime: 40}
 accounts:
   co2: {unit: t, max: 1200, flows: {park.gas: 0.2 kg/kWh, estate.gas: 0.2 kg/kWh, park.grid: 0.25 kg/kWh}}
+baseline: {hubs.park.boiler: *boiler, hubs.park.pv: null, hubs.park.chp: null, hubs.park.heat_pump: null,  # doing nothing:
+           hubs.park.battery: null, hubs.park.pit: null, networks.pipe: null, accounts.co2.max: null}  # grid and gas boilers

@@ -9,7 +9,7 @@ import numpy as np
 
 from multicarrier.engine.answer import Status
 from multicarrier.engine.clock import clock, relative_gap
-from multicarrier.errors import ModelWarning
+from multicarrier.errors import ModelWarning, joined
 from multicarrier.formulation.assemble import Assembly, Balance, value_of
 from multicarrier.formulation.diagnose import runaway_flows
 
@@ -57,11 +57,8 @@ def is_unbuilt(assembly: Assembly, label: str) -> bool:
 
 def warn_if_suspect(optimum: Optimum) -> None:
     """Warn once of each kind of doubt, with all the parts that it concerns."""
-    assembly, about = optimum.assembly, dict[str, list[str]]()
-    for copy in assembly.copies:
-        for label, doubt in _doubts(copy):
-            about.setdefault(doubt, []).append(label)
-    messages = [f"{', '.join(dict.fromkeys(labels))}: {doubt}" for doubt, labels in about.items()]
+    assembly = optimum.assembly
+    messages = joined(f"{label}: {doubt}" for copy in assembly.copies for label, doubt in _doubts(copy))
     messages += _waste(assembly)
     if huge := [label for copy in assembly.copies for label in runaway_flows(copy, RUNAWAY)]:
         messages.append(

@@ -50,6 +50,15 @@ def load(
         raise InputError(f"{document.place(error.key)}: {error}") from None
 
 
+def read_forecast(model: File, file: File, system: System) -> pd.DataFrame:
+    """Read a file that has some of a model's columns, with that model's reading settings."""
+    data = parse_yaml(read_text(Path(model), limit=limits.MAX_MODEL_FILE_BYTES), str(model)).data
+    forecast = _read(file, system, data.get("reading") or {}, {})
+    if forecast.columns.empty:
+        raise InputError(f"{file}: it has none of the model's columns, so it forecasts nothing.")
+    return forecast
+
+
 def _top_level(data: Any) -> dict[str, Any]:
     if not isinstance(data, dict):
         raise FieldError((), f"expected the keys format, carriers and hubs, not {brief(data)}.")

@@ -3,39 +3,73 @@
 import math
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from multicarrier.io.result_tables import port_totals
+from multicarrier.io.decision import decision, operations, overall, span
+from multicarrier.io.result_tables import of_each, port_totals
 from multicarrier.units import times_hours
 
 ACCOUNT = ("account", "total", "account_unit", "total_price")
+KNOWN = ("lower_bound", "gap", "breach", "estimated_cost")
+OPTIONAL = ("expected_cost", "planned_cost", "baseline_cost", "payback", "net_present_value")
 
 
 def summarise(result: xr.Dataset) -> dict[str, Any]:
-    """Return costs, sizes, accounts, and each port's weighted total and peak, as data that JSON can hold."""
-    ports = port_totals(result)[["supplied", "taken", "peak", "peak_unit"]].itertuples()
-    accounts = zip(*(result[name].values for name in ACCOUNT), strict=True) if "total" in result else ()
-    sizes = zip(result["sized"].values, result["capacity"].values, result["sized_unit"].values, strict=True)
-    return {
+    """Return costs, sizes, accounts, and each port's weighted total and peak, as data that JSON can hold.
+
+    Costs are expected and discounted. Any other label ends with its year and scenario, if there are such.
+    """
+    ports = of_each(result, port_totals)[["supplied", "taken", "peak", "peak_unit"]].itertuples()
+    accounts, sizes = {}, {}
+    for at, own in operations(result):
+        for name, total, unit, price in (
+            zip(*(own[key].values for key in ACCOUNT), strict=True) if "total" in own else ()
+        ):
+            accounts[_label(*at.values(), name)] = {"total": float(total), "unit": str(unit), "price": _known(price)}
+        for label, size, unit in zip(
+            own["sized"].values, own["capacity"].values, own["sized_unit"].values, strict=True
+        ):
+            year = [at["year"]] if "year" in at else []
+            sizes[_label(*year, label)] = {"size": float(size), "unit": str(unit)}
+            sizes[_label(*year, label)] |= (
+                {"carrier": str(own["sized_carrier"].sel(sized=label).values)} if "sized_carrier" in own.coords else {}
+            )
+    summary = {
         "total_cost": float(result["total_cost"]),
-        **{name: _known(result.get(name)) for name in ("lower_bound", "gap", "breach", "estimated_cost")},
+        **{name: _known(result.get(name)) for name in KNOWN},
+        **{name: _known(result[name]) for name in OPTIONAL if name in result},
         "currency": result["total_cost"].attrs["units"],
         "status": result.attrs["status"],
         "solver": result.attrs["solver"],
         "steps": result.sizes["time"],
         "step_hours": float(result.attrs["step_hours"]),
-        "cost": result["cost"].to_series().to_dict(),
-        "investment": result["investment"].to_series().to_dict() if "investment" in result else {},
-        "total": {
-            str(name): {"total": float(total), "unit": str(unit), "price": _known(price)}
-            for name, total, unit, price in accounts
+        **{
+            name: overall(result, result[name]).to_series().to_dict() if name in result else {}
+            for name in ("cost", "investment")
         },
-        "capacity": {str(label): {"size": float(size), "unit": str(unit)} for label, size, unit in sizes},
+        "total": accounts,
+        "capacity": sizes,
         "flow": {
-            str(port): {"supplied": float(given), "taken": float(used), "peak": float(peak), "unit": str(unit)}
+            _label(*np.atleast_1d(port)): {
+                "supplied": float(given),
+                "taken": float(used),
+                "peak": float(peak),
+                "unit": str(unit),
+            }
             for port, given, used, peak, unit in ports
         },
     }
+    if "outlay" in result:
+        summary["outlay"] = result["outlay"].sum([*{"year"} & {*result.dims}]).to_series().to_dict()
+    if "scenario" in result.dims:
+        summary["scenario_cost"] = result["scenario_cost"].to_series().to_dict()
+    return summary
+
+
+def _label(*parts: Any) -> str:
+    """Write a label, which comes last, with its year and scenario."""
+    return f"{parts[-1]} ({', '.join(map(str, parts[:-1]))})" if len(parts) > 1 else str(parts[0])
 
 
 def _known(value: Any) -> float | None:
@@ -48,11 +82,19 @@ def headline(result: xr.Dataset) -> list[str]:
     how = f"a rolling window of {attributes['window']} steps" if "window" in attributes else attributes["status"]
     how = f"sized on {attributes['typical_days']} typical days" if how == "typical" else how
     lines = [
-        f"Total cost: {figure(cost)} {currency}",
+        f"Total cost: {figure(cost)} {currency} {span(result)}",
         f"{result.sizes['time']:,} steps of {attributes['step_hours']:g} h; {attributes['solver']}; {how}",
     ]
-    if "investment" in result and (invested := float(result["investment"].sum())):
-        lines.append(f"Investment {figure(invested)} {currency}, operation {figure(cost - invested)} {currency}")
+    expected = float(result.get("expected_cost", cost))
+    if figure(expected) != figure(cost):
+        lines.append(f"That weighs the risk. The expected cost is {figure(expected)} {currency}")
+    if "investment" in result and (invested := float(overall(result, result["investment"]).sum())):
+        kind = "Annuities and upkeep" if "outlay" in result else "Investment"
+        lines.append(
+            f"{kind} {figure(invested)} {currency}, operation {figure(expected - invested)} {currency}, both {span(result)}"
+        )
+    if "planned_cost" in result:
+        lines.append(f"Its guide planned {figure(float(result['planned_cost']))} {currency}")
     if "estimated_cost" in result:
         lines.append(f"The typical days estimated {figure(float(result['estimated_cost']))} {currency}")
     if "lower_bound" in result and figure(bound := float(result["lower_bound"])) != figure(cost):
@@ -67,6 +109,14 @@ def describe(result: xr.Dataset) -> str:
     noise = 1e-9 * max(map(abs, summary["cost"].values()))
     is_split = any(invested.values())
     rows = [
+        [name, value if isinstance(value, str) else figure(value), unit]
+        for name, value, unit in decision(result).itertuples()
+    ]
+    lines += aligned(["Decision", "", ""], rows)
+    lines += aligned(
+        ["Scenario", currency], [[name, figure(cost)] for name, cost in summary.get("scenario_cost", {}).items()]
+    )
+    rows = [
         [part, figure(cost), *([figure(invested[part]), figure(cost - invested[part])] if is_split else [])]
         for part, cost in summary["cost"].items()
         if abs(cost) > noise or invested.get(part)
@@ -78,7 +128,10 @@ def describe(result: xr.Dataset) -> str:
     ]
     lines += aligned(["Account", "total", "", f"{currency} saved by 1 more"], rows)
     sizes = summary["capacity"].items()
-    lines += aligned(["Size", "", ""], [[label, figure(size["size"]), size["unit"]] for label, size in sizes])
+    lines += aligned(
+        ["Size", "", "", ""],
+        [[label, figure(size["size"]), size["unit"], size.get("carrier", "")] for label, size in sizes],
+    )
 
     largest = {flow["unit"]: flow["peak"] for flow in sorted(summary["flow"].values(), key=lambda flow: flow["peak"])}
     rows = []

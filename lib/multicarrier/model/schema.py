@@ -143,9 +143,13 @@ class Column(Schema):
     """A column of the series, first looked up in `table` if there is one, then multiplied and added to."""
 
     column: Annotated[str, PlainValidator(str)]
+    """Its name."""
     table: Annotated[Any, PlainValidator(_table)] | None = None
+    """Points to interpolate between. A value outside them is refused."""
     times: Annotated[Any, PlainValidator(_amount)] = 1.0
+    """A factor, which may have a unit."""
     plus: Annotated[Any, PlainValidator(_amount)] = 0.0
+    """An offset, in the model's units unless it has its own."""
 
 
 class Yearly(float):

@@ -266,7 +266,13 @@ class System(Layout):
 
         None removes a component or a network, and gives any other key its default.
         """
-        return System(**_replaced(dict(self), [(key.split("."), value) for key, value in changes.items()], ()))
+        fields = dict(self)
+        if self.baseline:  # a part that is removed is no longer the baseline's to change
+            removed = tuple(f"{key}." for key, value in changes.items() if value is None)
+            fields["baseline"] = {
+                key: value for key, value in self.baseline.items() if not f"{key}.".startswith(removed)
+            }
+        return System(**_replaced(fields, [(key.split("."), value) for key, value in changes.items()], ()))
 
 
 def _at(key: Key, function: Callable[..., Any], *arguments: Any) -> Any:

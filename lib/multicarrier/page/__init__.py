@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from multicarrier.errors import InputError
+from multicarrier.errors import InputError, joined
+from multicarrier.io.decision import span
 from multicarrier.io.output import atomic
 from multicarrier.io.result_tables import tables
 from multicarrier.io.summary import headline
@@ -19,6 +21,7 @@ from multicarrier.model.system import System
 from multicarrier.progress import progress
 
 MOST_BALANCES = 12
+TABLES = ("decision", "cash_flow", "scenarios", "costs", "sizes", "accounts", "totals")
 LONG = 45 * 24  # hours from which a horizon is shown by month and by duration
 
 
@@ -30,7 +33,20 @@ def write_report(
     from jinja2 import Environment
 
     sections: dict[str, list[dict[str, str]]] = {}
-    shown = {name: table for name, table in tables(result).items() if name != "series" and len(table)}
+    shown = {name: _flat(table) for name, table in tables(result).items() if name in TABLES and len(table)}
+    if "year" in result.dims and "sizes" in shown:  # one column a year
+        sizes = tables(result)["sizes"].reset_index()
+        shown["sizes"] = _flat(sizes.pivot_table("size", ["part", "carrier", "unit"], "year", sort=False))
+    idle = shown["costs"][["total", "investment"]].fillna(0).eq(0).all(axis=1)
+    shown["costs"] = shown["costs"][~idle]
+    money = f"{result['total_cost'].attrs['units']} {span(result.isel(year=0) if 'year' in result.dims else result)}"
+    captions = {
+        "costs": f"In {money}. Investment is the annuity with upkeep. The outlay is paid once, and the lifetime is in years."
+        if "outlay" in result else f"In {money}.",
+        "accounts": f"Totals {money.partition(' ')[2]}.",
+        "totals": f"Energies {money.partition(' ')[2]}.",
+        "cash_flow": "Against the baseline, and not discounted. The residual value is that of the annuities still due.",
+    }  # fmt: skip
     for section, caption, draw in progress(list(_plots(system, result)), "Report", unit="figure"):
         try:
             drawn = draw()
@@ -43,9 +59,23 @@ def write_report(
     environment = Environment(autoescape=True, trim_blocks=True)
     environment.filters["figure"] = _cell
     page = environment.from_string(Path(__file__).with_name("report.html").read_text("utf-8"))
-    html = page.render(title=title, lines=headline(result), notes=notes, tables=shown, sections=sections, result=result)
+    html = page.render(
+        title=title,
+        lines=headline(result),
+        notes=joined(notes),
+        tables=shown,
+        captions=captions,
+        sections=sections,
+        result=result,
+    )
     with atomic(path) as scratch:
         scratch.write_text(html, encoding="utf-8")
+
+
+def _flat(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with its index as columns, in which a year is text."""
+    flat = table.reset_index().rename(columns=str)
+    return flat.astype(dict.fromkeys({"year", "project_year"} & set(flat), str))
 
 
 def _cell(value: Any) -> str:
@@ -57,12 +87,32 @@ def _cell(value: Any) -> str:
 
 def _plots(system: System, result: xr.Dataset) -> Iterator[tuple[str, str, Callable[[], Any]]]:
     from multicarrier import plot
+
+    if "cash_flow" in result:
+        yield (
+            "Cash flow",
+            "Each year's cash flow against the baseline, and their sum so far",
+            partial(plot.cash_flow, result),
+        )
+    if "scenario" in result.dims:
+        yield "Scenarios", "The cost of the one design in each scenario", partial(plot.scenarios, result)
+    yield "Costs", "The cost of each part", partial(plot.costs, result)
+    if result.sizes["sized"]:
+        yield "Sizes", "The sizes", partial(plot.sizes, result)
+    # The operation is shown for the last year, in which most is built, and for the likeliest scenario.
+    year = int(result["year"][-1]) if "year" in result.dims else None
+    scenario = str(result["probability"].idxmax().item()) if "scenario" in result.dims else None
+    at = {name: label for name, label in (("year", year), ("scenario", scenario)) if label is not None}
+    of = f" ({', '.join(map(str, at.values()))})" if at else ""
+    for section, caption, draw in _operation(system.variants.get((year, scenario), system), result.sel(at)):
+        yield section, caption + of, draw
+
+
+def _operation(system: System, result: xr.Dataset) -> Iterator[tuple[str, str, Callable[[], Any]]]:
+    from multicarrier import plot
     from multicarrier.plot.canvas import balances_of
 
     yield "System", "The system, with mean flows", partial(plot.diagram, system, result)
-    yield "Costs", "The cost of each part", partial(plot.costs, result)
-    if result.sizes["sized"]:
-        yield "Sizes", "The optimised sizes", partial(plot.sizes, result)
     yield "Totals", "The energy that flows in all", partial(plot.sankey, result, smallest=0.005)
 
     if "hub" in result.dims:

@@ -1,6 +1,6 @@
 """Plots of any system or result. Each returns its Figure; docs/plots.md describes them."""
 
-from multicarrier.plot.design import costs, front, sizes
+from multicarrier.plot.design import cash_flow, costs, front, scenarios, sizes
 from multicarrier.plot.network_state import network
 from multicarrier.plot.over_time import balance, levels, prices
 from multicarrier.plot.sankey_diagram import sankey
@@ -10,6 +10,7 @@ from multicarrier.plot.year import duration, heat_map, monthly
 
 __all__ = [
     "balance",
+    "cash_flow",
     "costs",
     "diagram",
     "duration",
@@ -21,5 +22,6 @@ __all__ = [
     "prices",
     "sankey",
     "sankey_links",
+    "scenarios",
     "sizes",
 ]

@@ -50,10 +50,13 @@ def figure_of(ax: Axes) -> Figure:
     return cast(Figure, figure.figure)  # the whole figure, also from within a subfigure
 
 
-def labels_of(result: xr.Dataset, dimension: str) -> list[str]:
-    """List a result's labels along `dimension`, having checked that it is a result."""
+def labels_of(result: xr.Dataset, dimension: str, futures: bool = False) -> list[str]:
+    """List a result's labels along `dimension`, having checked that it is a result, of one future unless `futures`."""
     if not isinstance(result, xr.Dataset) or "flow" not in result or "step_hours" not in result.attrs:
         raise InputError(f"Expected the Dataset that mc.solve returns, not this {type(result).__name__}.")
+    if not futures and (several := [name for name in ("year", "scenario") if name in result.dims]):
+        example = ", ".join(f"{name}={result[name].values[0].item()!r}" for name in several)
+        raise InputError(f"This plot shows one {' and '.join(several)}. Take one, as in result.sel({example}).")
     return [str(label) for label in np.atleast_1d(result[dimension].values)] if dimension in result.coords else []
 
 

@@ -56,6 +56,7 @@ def _defaults(source: str, path: Path) -> dict[str, Any]:
 def execute(notebook: str, executed: str, parameters: Mapping[str, Any], log: str) -> None:
     """Run a notebook with papermill, from the current folder and with this interpreter."""
     import papermill
+    from nbclient.exceptions import DeadKernelError
 
     os.environ["JUPYTER_PREFER_ENV_PATH"] = os.environ[QUIET] = "1"
     Path(log).write_text("")
@@ -71,6 +72,8 @@ def execute(notebook: str, executed: str, parameters: Mapping[str, Any], log: st
                 stderr_file=log_file,
                 extra_arguments=["--log-level=ERROR"],
             )
+        except DeadKernelError:
+            raise MulticarrierError(f"{notebook}: its kernel was killed, perhaps for lack of memory.") from None
         except papermill.PapermillExecutionError as error:
             log_file.write(re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(error.traceback)))
             log_file.write("\n")

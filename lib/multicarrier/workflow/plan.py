@@ -8,15 +8,19 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock, Timeout
+
 from multicarrier.errors import InputError, suggest
 from multicarrier.io.reading import Reading
-from multicarrier.io.yaml_text import plain_value
+from multicarrier.io.yaml_text import parse_yaml, plain_value
 from multicarrier.studies.ensemble import read_members
 from multicarrier.workflow.notebook import Notebook
 
 LIBRARY = Path(__file__).parents[1]
+GENERAL = ("engine", "formulation", "io", "legacy", "methods", "model", "physics", "plot", "series", "solve")
 SET_BY_WORKFLOW = ("data", "output")
 MEMBERS_A_JOB = 6
+USUAL_SECONDS = 5.0  # of a job that workflow/seconds.yaml does not list
 ON_OWN_FILES = {"paper": "own", "quick": "own-quick"}
 KINDS: dict[Any, str] = {bool: "true or false", Real: "a number", str: "text", list | tuple: "a list", Mapping: "keys"}
 
@@ -29,7 +33,8 @@ class Plan:
     """
 
     def __init__(self, config: Mapping[str, Any], root: Path = Path()) -> None:
-        self.root = root
+        self.root, timed = root, root / "workflow/seconds.yaml"
+        self._seconds = parse_yaml(timed.read_text("utf-8"), str(timed)).data if timed.is_file() else {}
         self.studies = sorted(path.stem for path in root.glob("data/published/*.csv"))
         cases = {path.name for path in root.glob("data/cases/*") if (root / f"notebooks/{path.name}.ipynb").is_file()}
         self.notebooks = {
@@ -73,16 +78,18 @@ class Plan:
 
     def lock(self) -> None:
         """Keep a second run out of this folder. Unlike Snakemake's own lock, this one ends if the process is killed."""
-        import fcntl
-
         (self.root / self.results).mkdir(parents=True, exist_ok=True)
-        self._lock = (self.root / self.results / ".lock").open("w")
+        self._lock = FileLock(self.root / self.results / ".lock", fallback_to_soft=False)
         try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            self._lock.acquire(blocking=False)
+        except Timeout:
             raise SystemExit(f"Another run is at work in {self.results}/. Wait for it, or stop it.") from None
-        except OSError:  # some cluster file systems have no locks
+        except (OSError, NotImplementedError):  # some cluster file systems have no locks
             return
+
+    def seconds(self, rule: str, which: str = "") -> float:
+        """Return the usual seconds of a rule's job, `which` by its first wildcard. They order the jobs and pace the run."""
+        return self._seconds.get(f"{rule} {which}", self._seconds.get(rule, USUAL_SECONDS))
 
     def _takes_file(self, study: str, name: str) -> bool:
         """Tell whether a parameter replaces the study's series or one of its case's tables."""
@@ -126,13 +133,12 @@ class Plan:
         return nameable(self._sources(study))
 
     def _sources(self, study: str) -> list[str]:
-        general = [
-            path for part in ("model", "physics", "solve", "io", "plot") for path in (LIBRARY / part).rglob("*.py")
-        ]
+        general = [path for part in GENERAL for path in (LIBRARY / part).rglob("*.py")]
         shared = [
             LIBRARY / "errors.py",
             LIBRARY / "limits.py",
             LIBRARY / "progress.py",
+            LIBRARY / "units.py",
             *(LIBRARY / "studies").glob("*.py"),
         ]
         own = [*(LIBRARY / "studies" / study).rglob("*.py"), *self.root.glob(f"data/cases/{study}/[!.]*")]

@@ -41,7 +41,8 @@ def score_study(claims: str, parts: Sequence[str], scored: str, members: str, pi
 
 
 def read_scorecard(path: str | Path) -> pd.DataFrame:
-    return pd.read_csv(path, dtype={"unit": str, "note": str, "headline": str}).fillna({"note": "", "headline": ""})
+    card = pd.read_csv(path, dtype={"unit": str, "note": str, "headline": str})
+    return card.assign(headline=card.get("headline", "")).fillna({"note": "", "headline": ""})
 
 
 def count_verdicts(scorecard: pd.DataFrame) -> pd.DataFrame:
@@ -59,3 +60,9 @@ def count_verdicts(scorecard: pd.DataFrame) -> pd.DataFrame:
     counts = flags.groupby(scorecard["study"]).sum()
     counts.loc["all"] = counts.sum()
     return counts
+
+
+def headlines(scorecard: pd.DataFrame) -> pd.DataFrame:
+    """Return the claims that each paper's abstract and conclusions rest on, or all rows of a study that marks none."""
+    is_marked = scorecard["headline"] != ""
+    return scorecard[is_marked | ~is_marked.groupby(scorecard["study"]).transform("any")]

@@ -1,5 +1,6 @@
-"""Build the static site: a front page, the executed notebooks and the manual. It needs no network and no scripts."""
+"""Build the static site: a front page, the executed notebooks and the manual. It needs no network, and only its search runs a script."""
 
+import json
 import math
 import re
 import shutil
@@ -11,13 +12,13 @@ import mistune
 import nbformat
 from jinja2 import Environment, PackageLoader
 from latex2mathml.converter import convert as to_mathml
-from markupsafe import Markup
+from markupsafe import Markup, escape
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import get_lexer_by_name
 
 from multicarrier.io.output import atomic
-from multicarrier.workflow.scorecard import count_verdicts, read_scorecard
+from multicarrier.workflow.scorecard import count_verdicts, headlines, read_scorecard
 
 MATHS_OR_CODE = re.compile(
     r"(```.*?```|`[^`\n]*`)|(?<!\\)\$\$(.+?)\$\$|(?<![\\\w])\$(?=\S)([^$]+?)(?<=\S)\$(?!\w)", re.DOTALL
@@ -60,8 +61,12 @@ def markdown_html(text: str, maths: bool = True) -> Markup:
 
 
 def _equation(latex: str, display: str) -> str:
+    written = latex
     latex = re.sub(r"\\(begin|end)\{aligned\}", r"\\\1{split}", latex.replace("<", r"\lt ").replace(">", r"\gt "))
-    return to_mathml(BARE_BARS.sub(r"\\left|\1\\right|", latex), display=display)
+    try:
+        return to_mathml(BARE_BARS.sub(r"\\left|\1\\right|", latex), display=display)
+    except Exception:  # latex2mathml's errors share no class of their own. What is no equation stays text.
+        return str(escape(f"${written}$" if display == "inline" else f"$${written}$$"))
 
 
 def build_site(site: str, run: str, figures: str, notebooks: Sequence[str], docs: str = "docs") -> None:
@@ -71,12 +76,16 @@ def build_site(site: str, run: str, figures: str, notebooks: Sequence[str], docs
     templates.filters |= {"markdown": markdown_html, "code": code_html, "number": _number}
     templates.globals |= {
         "run": run,
+        "headline_first": lambda words: words == "",
         "has_design": any(Path(path).stem == "design" for path in notebooks),
         "code_style": Markup(HtmlFormatter(style="friendly").get_style_defs(".highlight")),
     }
 
+    sections: list[dict[str, str]] = []
+
     def write(page: str, template: str, **content: Any) -> None:
         html = templates.get_template(template).render(root="../" * page.count("/"), **content)
+        sections.extend(_searchable(page, html))
         with atomic(folder / page) as scratch:
             scratch.write_text(html, encoding="utf-8")
 
@@ -101,10 +110,26 @@ def build_site(site: str, run: str, figures: str, notebooks: Sequence[str], docs
     page = page.replace("](docs/../", "](")
     studies, lead = _findings(page), re.findall(r"^- .*(?:\n  .*)*", page.partition("\n## ")[0], re.MULTILINE)
     templates.globals["lead"] = "\n".join(lead)
-    counts = count_verdicts(scorecard)
+    counts = count_verdicts(headlines(scorecard))
+    write("search.html", "search.html", title="Search")
+    with atomic(folder / "search-index.js") as scratch:  # a script, since a page from a file may fetch no data
+        scratch.write_text(f"const SECTIONS = {json.dumps(sections)};\n", encoding="utf-8")
+    with atomic(folder / "search.js") as scratch:
+        shutil.copyfile(Path(__file__).with_name("templates") / "search.js", scratch)
     write(
         "index.html", "index.html", title="Five studies, rebuilt", studies=studies, scorecard=scorecard, counts=counts
     )
+
+
+def _searchable(page: str, html: str) -> list[dict[str, str]]:
+    """Return a page's plain text, cut at its headings."""
+    found, title = [], ""
+    for part in re.split(r"(?=<h[1-3][ >])", html.partition("<main>")[2]):
+        if heading := re.match(r'<h\d(?: id="([^"]*)")?>(.*?)</h\d>', part, re.DOTALL):
+            name, text = (Markup(piece.replace("<", " <")).striptags() for piece in (heading[2], part[heading.end() :]))
+            title = title or name
+            found.append({"link": f"{page}#{heading[1] or ''}", "page": title, "heading": name, "text": text})
+    return found if page != "search.html" else []
 
 
 def _title(markdown: str) -> str:
@@ -112,13 +137,13 @@ def _title(markdown: str) -> str:
 
 
 def _findings(page: str) -> dict[str, dict[str, str]]:
-    """Take each study's title, citation, key figure and first subsection from the page of findings."""
+    """Take each study's title, citation, key figure and verdict from the page of findings."""
     studies = {}
     for section in page.split("\n## ")[1:]:
         opening, *subsections = section.split("\n### ")
         if figure := KEY_FIGURE.search(opening):
             title, _, citation = opening[: figure.start()].partition("\n")
-            findings = subsections[0].partition("\n")[2] if subsections else ""
+            findings = subsections[0].partition("\n")[2] if subsections else opening[figure.end() :]
             studies[figure[3]] = {
                 "title": title,
                 "citation": citation,

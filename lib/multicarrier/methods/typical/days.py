@@ -11,7 +11,7 @@ from scipy.cluster.hierarchy import cut_tree, linkage
 from multicarrier.errors import InputError
 from multicarrier.model.account import Account
 from multicarrier.model.exchange import Load
-from multicarrier.model.schema import Key, Measure, Measured
+from multicarrier.model.schema import Key
 from multicarrier.model.storage import Storage
 from multicarrier.model.switch import Switched
 from multicarrier.model.system import Resolved, System
@@ -31,18 +31,16 @@ def typical(system: System, days: int, keep: Collection[int] = ()) -> System:
         raise InputError(f"typical takes a System, not {type(system).__name__}. Read a model file with mc.load first.")
     if system.scenarios and system.years:
         raise InputError("typical: with both scenarios and years, use mc.solve(system, typical=n).")
-    if system.baseline is not None:
-        raise InputError("typical: a baseline needs days of its own. Use mc.solve(system, typical=n), or drop it.")
-    changes = {}
+    changes = _on_typical_days(system, days, keep)
     for (year, scenario), variant in system.variants.items() if system.scenarios or system.years else ():
-        own = _on_typical_days(variant, days, keep)
-        key, entry = (
-            ("years", {})
-            if scenario is None
-            else ("scenarios", {"probability": system.scenarios[scenario].probability})
+        own = system.years[year] if year else system.scenarios[scenario or ""]
+        both = {"changes": own.changes | _on_typical_days(variant, days, keep)}
+        changes |= (
+            {f"years.{year}": both}
+            if year
+            else {f"scenarios.{scenario}": both | {"probability": vars(own)["probability"]}}
         )
-        changes[f"{key}.{scenario or year}"] = entry | {"changes": own}
-    return system.replace(_on_typical_days(system, days, keep) | changes)
+    return system.replace(changes)
 
 
 def day_steps(axis: Axis) -> np.ndarray:
@@ -77,33 +75,23 @@ def _on_typical_days(system: System, days: int, keep: Collection[int]) -> dict[s
     members, firsts = np.concatenate(groups), np.cumsum([0, *map(len, groups)])
     records = [*resolved.components.values(), *resolved.networks.values(), *resolved.accounts.values()]
 
-    def averaged(record: Measured, numbers: Measured) -> Any:
-        """Put the typical days' numbers in place of every list and column."""
-        arrays = {key: value for value, *_, key in numbers.measured()}
+    changes: dict[str, Any] = {}
+    for (key, record), numbers in zip(system.records(), records, strict=True):
+        arrays = {place: value for value, *_, place in numbers.measured()}
         if isinstance(record, Account):  # whose labels have gained their carriers
-            arrays = {key: value for (*_, key), value in zip(record.measured(), arrays.values(), strict=True)}
-
-        def average(value: Any, measure: Measure, _carrier: str, key: Key) -> Any:
-            if not (measure.varies and np.ndim(own := arrays[key])):
-                return value
-            least, most = (extreme.reduceat(own[members], firsts[:-1]) for extreme in (np.minimum, np.maximum))
-            return tuple(np.clip(np.add.reduceat(own[members], firsts[:-1]) / np.diff(firsts), least, most).tolist())
-
-        changes: dict[str, Any] = {"linked": True} if isinstance(record, Storage) else {}
-        changes |= {"on_before": "cyclic", "off_before": np.inf} if isinstance(record, Switched) else {}
-        return record.transformed(average).model_copy(update=changes)
-
-    made = {key: averaged(record, numbers) for (key, record), numbers in zip(system.records(), records, strict=True)}
+            arrays = {place: value for (*_, place), value in zip(record.measured(), arrays.values(), strict=True)}
+        own: dict[Key, Any] = {("linked",): True} if isinstance(record, Storage) else {}
+        own |= {("on_before",): "cyclic", ("off_before",): None} if isinstance(record, Switched) else {}
+        for _, measure, _, place in record.measured():
+            if measure.varies and np.ndim(arrays[place]):
+                values = arrays[place][members]
+                least, most, total = (of.reduceat(values, firsts[:-1]) for of in (np.minimum, np.maximum, np.add))
+                own[place] = tuple(np.clip(total / np.diff(firsts), least, most).tolist())  # rounding may pass a limit
+        changes |= {".".join(key + place): value for place, value in own.items()}
     time = {"step": f"{axis.hours * 3600:.3f}s", "steps": len(groups), "order": order}
     if hasattr(start := axis.index[0], "tz"):
         time |= {"start": start, "timezone": getattr(start.tz, "key", None)}
-    return {
-        "hubs": {hub: {name: made["hubs", hub, name] for name in parts} for hub, parts in system.hubs.items()},
-        "networks": {name: made["networks", name] for name in system.networks},
-        "accounts": {name: made["accounts", name] for name in system.accounts},
-        "series": None,
-        "time": time,
-    }
+    return changes | {"series": None, "time": time}
 
 
 def _groups(shapes: np.ndarray, steps: np.ndarray) -> list[np.ndarray]:
