@@ -21,7 +21,7 @@ LAYERS = [
     {"formulation", "io"},
     {"methods", "plot"},
     {"solve", "page"},
-    {"legacy"},
+    {"legacy", "public"},
     {""},
     {"studies"},
     {"workflow"},

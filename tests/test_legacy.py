@@ -29,4 +29,4 @@ def test_a_former_path_gives_the_present_module(former):
     assert (
         module is import_module(module.__name__) and module.__spec__.name == module.__name__ != f"multicarrier.{former}"
     )
-    assert callable(mc.solve) and mc.solve.shifting.LowerLevel
+    assert callable(mc.solve)

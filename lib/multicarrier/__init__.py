@@ -1,113 +1,40 @@
 """Convex optimisation of multi-energy systems: `load` or build a `System`, then `solve` it."""
 
+import sys
 from importlib import import_module
 from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
-from multicarrier.errors import (
-    Infeasible,
-    InputError,
-    Interrupted,
-    ModelWarning,
-    MulticarrierError,
-    SolverFailure,
-    Unbounded,
-)
-from multicarrier.formulation.result import VERSION as __version__
-from multicarrier.io.model_file import load
-from multicarrier.io.result_tables import tables, write_workbook
 from multicarrier.legacy.paths import keep_former_paths
-from multicarrier.methods.iterated import iterate
-from multicarrier.methods.rolling import persistence
-from multicarrier.methods.typical import typical
-from multicarrier.model.account import Account
-from multicarrier.model.converter import Converter
-from multicarrier.model.curve import Curve
-from multicarrier.model.exchange import Export, Import, Load
-from multicarrier.model.futures import Risk, Scenario, Year
-from multicarrier.model.network import Network, Port
-from multicarrier.model.part_load import PartLoad
-from multicarrier.model.reference import document as _document
-from multicarrier.model.storage import Storage
-from multicarrier.model.system import System
-from multicarrier.model.tank import Tank
-from multicarrier.model.time import Time
-from multicarrier.page import write_report
-from multicarrier.solve.appraisal import fix_sizes
-from multicarrier.solve.coupling import coupling_matrix
-from multicarrier.solve.dispatch import solve
-from multicarrier.solve.front import front
-from multicarrier.solve.plain import problem, write_problem
-from multicarrier.solve.sweep import combine, sweep
 
-__all__ = [
-    "Account",
-    "Converter",
-    "Curve",
-    "Export",
-    "Import",
-    "Infeasible",
-    "InputError",
-    "Interrupted",
-    "Load",
-    "ModelWarning",
-    "MulticarrierError",
-    "Network",
-    "PartLoad",
-    "Port",
-    "Risk",
-    "Scenario",
-    "SolverFailure",
-    "Storage",
-    "System",
-    "Tank",
-    "Time",
-    "Unbounded",
-    "Year",
-    "__version__",
-    "combine",
-    "coupling_matrix",
-    "fix_sizes",
-    "front",
-    "iterate",
-    "load",
-    "persistence",
-    "problem",
-    "solve",
-    "sweep",
-    "tables",
-    "typical",
-    "write_problem",
-    "write_report",
-    "write_workbook",
-]
+if TYPE_CHECKING:
+    from multicarrier import plot as plot
+    from multicarrier.public import *  # noqa: F403
+    from multicarrier.public import RECORDS as RECORDS
+    from multicarrier.public import __all__ as __all__
+    from multicarrier.public import __version__ as __version__
 
-# The function `solve` hides the package of that name, so it answers for the package's modules too.
-solve.__dict__ = vars(import_module("multicarrier.solve"))
+
+class _Package(ModuleType):
+    """Loads its names on first use, which keeps CVXPY and Matplotlib out of jobs that solve or draw nothing."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "plot":
+            return import_module("multicarrier.plot")
+        if name in ("__all__", "__version__") or not name.startswith("_"):
+            public = import_module("multicarrier.public")
+            vars(self).update({each: getattr(public, each) for each in (*public.__all__, "__all__", "RECORDS")})
+        if name not in vars(self):
+            raise AttributeError(f"module 'multicarrier' has no attribute '{name}'")
+        return vars(self)[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not (name == "solve" and isinstance(value, ModuleType)):  # the function, and not the package of that name
+            super().__setattr__(name, value)
+
+    def __dir__(self) -> list[str]:
+        return sorted({*self.__all__, *super().__dir__(), "plot"})
+
+
+sys.modules[__name__].__class__ = _Package
 keep_former_paths()
-RECORDS = (
-    System,
-    Time,
-    Load,
-    Import,
-    Export,
-    Converter,
-    Curve,
-    PartLoad,
-    Storage,
-    Tank,
-    Network,
-    Port,
-    Account,
-    Scenario,
-    Risk,
-    Year,
-)
-for _record in RECORDS:
-    _document(_record)
-
-
-def __getattr__(name: str) -> ModuleType:
-    """Import `mc.plot` on first use, which keeps Matplotlib out of runs that draw nothing."""
-    if name == "plot":
-        return import_module("multicarrier.plot")
-    raise AttributeError(f"module 'multicarrier' has no attribute '{name}'")

@@ -60,7 +60,7 @@ def by_pypsa(name):
 
     n, periods = pypsa.Network(), YEARS if name == "years" else {0: (1.0, 1.0)}
     n.set_snapshots(pd.MultiIndex.from_product([list(YEARS), HOUR]) if name == "years" else HOUR)
-    n.snapshot_weightings.loc[:, :] = WEIGHT
+    n.snapshot_weightings = WEIGHT * n.snapshot_weightings
     n.add("Bus", "s")
     n.add("Load", "load", bus="s", p_set=np.concatenate([a * LOAD for a, _ in periods.values()]))
     n.add("Generator", "grid", bus="s", p_nom=1e4, marginal_cost=np.tile(PRICE, len(periods)))

@@ -220,7 +220,7 @@ def test_each_billing_period_has_its_own_peak_under_a_window(options):
 
 
 CAPPED = site(
-    {"l": load(10), "gas": supply(1), "grid": supply(3, max=[10, 10, 10, 0])},
+    {"l": load(10), "gas": supply([1, 1.5, 2, 2]), "grid": supply(3, max=[10, 10, 10, 0])},
     accounts={"co2": {"max": 15, "flows": {"s.gas": 1}}},
 )
 
@@ -228,7 +228,7 @@ CAPPED = site(
 def test_a_cap_that_short_windows_use_up_is_met_with_the_whole_horizon_as_guide():
     with pytest.warns(mc.ModelWarning, match="missed its max of 15 by 10.*repeated"):
         result = mc.solve(CAPPED, window=2)
-    assert result["total_cost"] == approx(15 + 25 * 3) and result["overrun"] == 0
+    assert result["total_cost"] == approx(5 + 20 + 25 * 3) and result["overrun"] == 0
     with pytest.raises(mc.Infeasible, match="least total that can be reached is 10"):
         mc.solve(CAPPED.replace({"accounts.co2.max": 5}), window=2)
 

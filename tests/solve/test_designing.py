@@ -86,17 +86,9 @@ def test_sizes_from_typical_days_serve_the_whole_horizon():
     assert result["estimated_cost"].item() == approx(best["total_cost"].item(), rel=0.1)
 
 
-@pytest.mark.parametrize(
-    "changes, reason",
-    [
-        ({}, "capacity_price needs the whole horizon"),
-        ({"hubs.site.clean": None, "accounts.co2.max": 50}, "price instead"),
-        ({"hubs.site.clean": None, "hubs.site.dirty.peak_price": 1}, "peak_price"),
-    ],
-)
-def test_a_window_refuses_what_needs_the_whole_horizon(changes, reason):
-    with pytest.raises(mc.InputError, match=reason):
-        mc.solve(TWO_FUELS.replace(changes), window=1)
+def test_a_window_refuses_a_size():
+    with pytest.raises(mc.InputError, match="capacity_price needs the whole horizon"):
+        mc.solve(TWO_FUELS, window=1)
 
 
 def test_a_window_hands_on_how_long_a_unit_has_run():

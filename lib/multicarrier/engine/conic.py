@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -23,14 +24,14 @@ class Conic:
 
     def __init__(self, problem: cp.Problem) -> None:
         self.problem, self.breach = problem, math.nan
-        self._solved: dict[int, cp.Constraint] = {}
+        self._duals: dict[int, Any] = {}
 
     @property
     def cost(self) -> float:
         return float(self.problem.objective.value)
 
     def duals(self, constraint: cp.Constraint) -> np.ndarray:
-        if (dual := self._solved[constraint.id].dual_value) is None:
+        if (dual := self._duals[constraint.id]) is None:
             return np.full(constraint.size, np.nan)
         return np.ravel(dual, order="F") * (-1 if isinstance(constraint, cp.constraints.Equality) else 1)
 
@@ -59,13 +60,14 @@ class Conic:
         return replace(priced, status=found.status, solver=first.solver)
 
     def _checked(self, problem: cp.Problem, first: Run) -> Answer:
-        self._solved = dict(zip((row.id for row in self.problem.constraints), problem.constraints, strict=True))
         # Clarabel can stall short of our tolerance, and then meets its usual one. SCS is another method altogether.
         for run in (first, Run("CLARABEL", options=LOOSER), Run("SCS")):
             found = replace(watched(lambda _, run=run: call_cvxpy(problem, run), run), solver=run.solver)  # type: ignore[misc]
             if found.status is Status.OPTIMAL:
                 self.breach = breach_of(problem)
                 if self.breach <= BREACH:
+                    rows = zip(self.problem.constraints, problem.constraints, strict=True)
+                    self._duals = {own.id: solved.dual_value for own, solved in rows}
                     return replace(found, breach=self.breach)
             elif found.status not in (Status.FAILED, Status.STOPPED):
                 return found

@@ -3,6 +3,8 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
+from importlib import import_module
+from typing import Any
 
 import pandas as pd
 
@@ -34,3 +36,10 @@ def read_columns(
                 raise InputError(f"{path}: there is no column '{heading.name}'. Did you mean '{close[0]}'?")
             warnings.warn(f"{path}: the column '{heading.name}' is not used.", ModelWarning, stacklevel=3)
     return table.drop(columns=absent)
+
+
+def __getattr__(name: str) -> Any:
+    """Find the readers that earlier releases had here."""
+    if name in ("read_district", "read_hubs"):
+        return getattr(import_module("multicarrier.legacy.tables"), name)
+    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")

@@ -6,12 +6,15 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 from uuid import uuid4
 
 import pandas as pd
-import xarray as xr
 
 from multicarrier.series.headings import FORMULA_STARTS
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @contextmanager
@@ -31,7 +34,7 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def write_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+def write_result(result: "xr.Dataset", path: str | os.PathLike[str]) -> None:
     """Save a result as netCDF."""
     with atomic(path) as scratch:
         result.to_netcdf(scratch)

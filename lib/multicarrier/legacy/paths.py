@@ -8,6 +8,7 @@ from typing import Any
 
 ENGINE = ("backends", "blocks", "check", "compiled", "continuous", "integer", "long_search", "matrices", "solvers")
 MODULES = {
+    "io.stamps": "series.stamps",
     "model.series": "series",
     "model.series.frames": "model.frames",
     "model.typical": "methods.typical.days",
@@ -20,10 +21,6 @@ MODULES = {
     **{f"solve.{name}": f"formulation.{name}" for name in ("diagnose", "extend", "imbalance", "result", "scaling")},
     **{f"solve.{name}": f"methods.{name}" for name in ("part_load", "rolling", "shifting", "steady", "transient")},
     **{f"solve.{name}": f"methods.rolling.{name}" for name in ("forecast", "planner", "plant")},
-}
-NAMES = {
-    ("io.network_tables", "read_district"): "legacy.tables",
-    ("io.network_tables", "read_hubs"): "legacy.tables",
 }
 
 
@@ -45,18 +42,5 @@ class _FormerPaths:
         sys.modules[module.__name__] = import_module(module.__spec__.loader_state)
 
 
-def _forwarded(module: str) -> Any:
-    def find(name: str) -> Any:
-        if (module, name) in NAMES:
-            return getattr(import_module(f"multicarrier.{NAMES[module, name]}"), name)
-        if f"{module}.{name}" in MODULES:
-            return import_module(f"multicarrier.{module}.{name}")
-        raise AttributeError(f"module 'multicarrier.{module}' has no attribute '{name}'")
-
-    return find
-
-
 def keep_former_paths() -> None:
     sys.meta_path.insert(0, _FormerPaths())  # type: ignore[arg-type]
-    for module in {"solve", "model", "physics", *(module for module, _ in NAMES)}:
-        vars(import_module(f"multicarrier.{module}"))["__getattr__"] = _forwarded(module)

@@ -153,7 +153,7 @@ def _as_built(system: System, result: xr.Dataset) -> dict[str, Any]:
             result.attrs.get("horizon_years", resolved.axis.years),
         )
         is_yearly = part.lifetime is not None or any(isinstance(value, Yearly) for value, *_ in part.measured())
-        own["fixed_cost"] = f"{paid / years!r} {system.currency}/a" if is_yearly else paid
+        own["fixed_cost"] = f"{float(paid / years)!r} {system.currency}/a" if is_yearly else paid
         if hasattr(part, "on_before") and not any(built.values()):  # it is not there, so no rule binds it
             own |= {"on_before": None, "max_down": None}
         changes |= {f"{key}.{name}": value for name, value in own.items()}

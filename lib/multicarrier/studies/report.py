@@ -4,15 +4,15 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-import matplotlib.pyplot as plt
 import pandas as pd
-from matplotlib.figure import Figure
 
 from multicarrier.errors import InputError
 from multicarrier.io.output import atomic, write_table
-from multicarrier.plot.theme import use_theme
+
+if TYPE_CHECKING:  # an ensemble's job needs `Claim`, and draws nothing
+    from matplotlib.figure import Figure
 
 DIGITS = 6
 COLUMNS = ["study", "claim", "unit", "published", "reproduced", "tolerance", "basis", "verdict", "note", "method"]
@@ -40,17 +40,26 @@ class Report:
     """
 
     def __init__(self, study: str, data: str | Path, output: str | Path | None = None) -> None:
+        from multicarrier.plot.theme import use_theme
+
         self.study = study
         self.data = Path(data)
         self.output = None if output is None else Path(output)
         use_theme()
 
-    def figure(self, name: str, figure: Figure) -> None:
+    def figure(self, name: str, figure: "Figure") -> None:
         """Show a figure, and save it as `name`.png."""
+        import matplotlib.pyplot as plt
+        from IPython import get_ipython
+        from IPython.display import Image, display
+
         if self.output:
-            with atomic(self.output / f"{name}.png") as scratch:
+            with atomic(path := self.output / f"{name}.png") as scratch:
                 figure.savefig(scratch, metadata={"Software": None})
-        plt.show()
+        if self.output and get_ipython():  # drawing it again would take as long
+            display(Image(path.read_bytes(), width=round(figure.get_figwidth() * figure.dpi)))
+        else:
+            plt.show()
         plt.close(figure)
 
     def table(self, name: str, table: pd.DataFrame) -> pd.DataFrame:

@@ -10,8 +10,6 @@ from pathlib import Path
 from multicarrier.errors import MulticarrierError
 from multicarrier.io.output import write_table
 from multicarrier.progress import QUIET
-from multicarrier.workflow.notebook import execute
-from multicarrier.workflow.scorecard import ensemble, join_claims, score_study
 
 
 def clean_inputs(study: str, output: str) -> None:
@@ -23,18 +21,22 @@ def clean_inputs(study: str, output: str) -> None:
     print(series.describe().T.to_string())
 
 
-def build_site(folder: str, run: str, figures: str, notebooks: list[str]) -> None:
-    import_module("multicarrier.workflow.site").build_site(folder, run, figures, notebooks)
+# The module of each other task, which is imported only for a job that needs it.
+TASKS = {"execute": "notebook", "build_site": "site"} | dict.fromkeys(
+    ("ensemble", "score_study", "join_claims"), "scorecard"
+)
 
 
-TASKS: dict[str, Callable[..., None]] = {
-    task.__name__: task for task in (clean_inputs, execute, ensemble, score_study, join_claims, build_site)
-}
+def task(name: str) -> Callable[..., None]:
+    return (
+        clean_inputs if name == "clean_inputs" else getattr(import_module(f"multicarrier.workflow.{TASKS[name]}"), name)
+    )
+
 
 if __name__ == "__main__":
     os.environ[QUIET] = "1"
     try:
-        TASKS[sys.argv[1]](*json.loads(sys.argv[2]))
+        task(sys.argv[1])(*json.loads(sys.argv[2]))
     except MulticarrierError as error:
         sys.stdout.flush()
         sys.exit(f"\n{error}" if sys.argv[1] == "execute" else f"\n{type(error).__name__}: {error}")

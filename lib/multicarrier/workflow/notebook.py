@@ -1,6 +1,7 @@
 """Read what a notebook takes and makes, and run it."""
 
 import ast
+import json
 import os
 import re
 import sys
@@ -8,8 +9,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-import nbformat
 
 from multicarrier.errors import InputError, MulticarrierError
 from multicarrier.io.output import atomic
@@ -28,12 +27,13 @@ class Notebook:
 
     @classmethod
     def read(cls, path: Path, claims: bool = True) -> "Notebook":
-        cells = [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == "code"]
-        tagged = [cell.source for cell in cells if "parameters" in cell.metadata.get("tags", [])]
+        # Plain JSON, since importing nbformat takes seconds.
+        cells = [cell for cell in json.loads(path.read_bytes())["cells"] if cell["cell_type"] == "code"]
+        tagged = ["".join(cell["source"]) for cell in cells if "parameters" in cell["metadata"].get("tags", [])]
         if len(tagged) != 1:
             raise InputError(f"{path}: {len(tagged)} cells are tagged 'parameters'. Tag exactly one.")
         source = "\n".join(
-            line for cell in cells for line in cell.source.splitlines() if not line.lstrip().startswith("#")
+            line for cell in cells for line in "".join(cell["source"]).splitlines() if not line.lstrip().startswith("#")
         )
         files = [name + SUFFIXES[kind] for kind, name in REPORT_CALL.findall(source)]
         return cls(_defaults(tagged[0], path), [*dict.fromkeys(files), *["claims.csv"] * claims])
