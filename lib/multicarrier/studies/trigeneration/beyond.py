@@ -1,6 +1,8 @@
 """Beyond the paper: where its iteration goes wrong, and the hub's feasible region in fuel and grid power."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +31,12 @@ def _check_points(name: str, points: int) -> None:
 
 
 def error_map(
-    data: Path, points: int, chp_min_load: float = 0.0, tolerance: float = 1e-5, idle: Idle = "keep"
+    data: Path,
+    points: int,
+    chp_min_load: float = 0.0,
+    tolerance: float = 1e-5,
+    idle: Idle = "keep",
+    curves: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Set the iteration against the optimum, on the paper's plant, at the centres of `points` × `points` cells."""
     _check_points("map_points", points)
@@ -44,7 +51,7 @@ def error_map(
         series["heating_cop"], series["cooling_cop"] = (cops[mode] * (mode == carrier) for mode in ("heat", "cooling"))
 
         # Nothing ties one step to the next, so each cell is a step of one system.
-        system = plant(data, series, chp_min_load)
+        system = plant(data, series, chp_min_load, curves=curves)
         iterated = papers_iteration(system, tolerance, idle)
         outcome = iterated["outcome"].values
         above = excess(cost_rate(iterated, series), cost_rate(solve(system), series))

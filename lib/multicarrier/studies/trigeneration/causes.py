@@ -10,6 +10,7 @@ import xarray as xr
 from multicarrier.errors import Infeasible
 from multicarrier.model.system import System
 from multicarrier.solve.dispatch import solve
+from multicarrier.studies.trigeneration.inputs import rated_output
 from multicarrier.studies.trigeneration.operation import SAME_COST, Day, Idle, cost_rate, excess, papers_iteration
 
 RATED_OUTPUTS = {"chp": "electricity", "boiler": "heat", "chiller": "cooling"}
@@ -32,7 +33,7 @@ def at_marginal_efficiency(system: System, loads: Mapping[str, float]) -> System
 
 def marginal_iteration(hour: System, tolerance: float = 1e-3) -> xr.Dataset | None:
     """Iterate on one step as the paper does, from full load, but on tangents. Return None if that does not settle."""
-    sizes = {name: vars(hour.resolved.components[f"site.{name}"])["max"][c] for name, c in RATED_OUTPUTS.items()}
+    sizes = {name: rated_output(hour, name, carrier) for name, carrier in RATED_OUTPUTS.items()}
     loads, before = dict.fromkeys(sizes, 1.0), np.array(np.inf)
     for _ in range(MOST_PASSES):
         try:

@@ -141,9 +141,13 @@ def is_reference(days: Mapping[str, pd.DataFrame], data: Path, stand_ins: Mappin
 
 
 def plant(
-    data: Path, series: pd.DataFrame, chp_min_load: float = 0.0, sizes: Mapping[str, float] | None = None
+    data: Path,
+    series: pd.DataFrame,
+    chp_min_load: float = 0.0,
+    sizes: Mapping[str, float] | None = None,
+    curves: Mapping[str, Any] | None = None,
 ) -> System:
-    """Return the plant with its part-load curves. `sizes` gives converters another rated output, in kW."""
+    """Return the plant. `sizes` gives converters another rated output in kW, and `curves` another curve of input."""
     system = load(data / "cases/trigeneration/plant.yaml", series=series)
     converters = {name: part for name, part in system.hubs["site"].items() if part.type == "converter"}
     changes: dict[str, Any] = {"hubs.site.chp.min_load": chp_min_load}
@@ -151,7 +155,16 @@ def plant(
         if name not in converters:
             raise InputError(f"sizes: the plant has no converter '{name}'. {suggest(name, converters)}")
         changes[f"hubs.site.{name}.max"] = dict.fromkeys(converters[name].max, size)
+    for name, curve in (curves or {}).items():
+        if name not in CURVED:
+            raise InputError(f"curves: the plant has no curve for '{name}'. {suggest(name, CURVED)}")
+        changes[f"hubs.site.{name}.part_load"] = dict.fromkeys(converters[name].inputs, curve)
     return system.replace(changes)
+
+
+def rated_output(system: System, name: str, carrier: str) -> Any:
+    """Return a converter's greatest output of `carrier`, in kW."""
+    return vars(system.resolved.components[f"site.{name}"])["max"][carrier]
 
 
 def at_rated_efficiency(system: System, data: Path) -> System:

@@ -15,13 +15,14 @@ from multicarrier.errors import ModelWarning
 from multicarrier.model.system import System
 from multicarrier.solve.dispatch import solve
 from multicarrier.solve.part_load.iterate import iterate
-from multicarrier.studies.trigeneration.inputs import CURVED, at_rated_efficiency, ratings
+from multicarrier.studies.trigeneration.inputs import CURVED, at_rated_efficiency, rated_output, ratings
 
 Idle = Literal["keep", "rated"]
 METHODS = ("constant", "iteration", "optimum")
 SELECTED_HOUR = 11
 MAX_PASSES = 300
-SAME_COST = 0.01  # percent
+SAME_COST = 0.01  # percent; a hundred times the gap to which the optimum is proven
+COST_NOISE = 1e-6  # EUR/h; what the solvers' tolerances leave
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,11 @@ class Day:
     @property
     def hours(self) -> np.ndarray:
         """The clock time at the start of each step."""
-        return np.asarray(self.series.index.hour + self.series.index.minute / 60)
+        return _clock_hours(self.series)
 
     @property
     def selected(self) -> int:
-        """The step nearest to the hour that the paper looks at."""
-        return int(np.argmin(np.abs(self.hours - SELECTED_HOUR)))
+        return selected_step(self.series)
 
     @property
     def decided(self) -> np.ndarray:
@@ -58,6 +58,18 @@ class Day:
         return np.where(self.decided & self.settled, excess(self.cost("iteration"), self.cost("optimum")), 0.0)
 
     @property
+    def optimal(self) -> np.ndarray:
+        """Whether the iteration ran in each step, and settled at the optimum."""
+        return self.decided & self.settled & (self.above_optimum <= SAME_COST)
+
+    @property
+    def daily_excess(self) -> float:
+        """The cost of those same misses, in percent of the day's optimum. What the paper's rule costs is left out."""
+        optimum = self.cost("optimum")
+        iterated = np.where(self.decided & self.settled, self.cost("iteration"), optimum)
+        return float(excess(iterated.sum(), optimum.sum()))
+
+    @property
     def mean_passes(self) -> float:
         """The problems that the iteration solves for each one that constant efficiencies need."""
         return float(self.passes[self.decided].mean()) if self.decided.any() else np.nan
@@ -70,8 +82,21 @@ class Day:
     def cost(self, method: str) -> np.ndarray:
         return cost_rate(self.results[method], self.series)
 
+    def surcharge(self, method: str) -> np.ndarray:
+        """Return what each step costs on the curves, less its cost at constant efficiencies, in EUR/h."""
+        return self.cost(method) - self.cost("constant")
+
     def output(self, method: str, port: str) -> np.ndarray:
         return self.results[method]["flow"].sel(port=f"site.{port}").values
+
+
+def _clock_hours(series: pd.DataFrame) -> np.ndarray:
+    return np.asarray(series.index.hour + series.index.minute / 60)
+
+
+def selected_step(series: pd.DataFrame) -> int:
+    """Return the step nearest to the hour that the paper looks at."""
+    return int(np.argmin(np.abs(_clock_hours(series) - SELECTED_HOUR)))
 
 
 def cost_rate(result: xr.Dataset, series: pd.DataFrame) -> np.ndarray:
@@ -94,7 +119,7 @@ def papers_iteration(system: System, tolerance: float = 1e-5, idle: Idle = "keep
 def operate(system: System, data: Path, tolerance: float = 1e-5, idle: Idle = "keep", gap: float = 1e-6) -> Day:
     """Run a day. The paper's two methods follow its rule that the CHP is off if neither heat nor cooling is needed."""
     assert system.series is not None
-    size = vars(system.resolved.components["site.chp"])["max"]["electricity"]
+    size = rated_output(system, "chp", "electricity")
     ruled = system.replace({"hubs.site.chp.max.electricity": size * ~_needs_only_electricity(system.series)})
     constant = at_rated_efficiency(ruled, data)
     methods: dict[str, Callable[[], xr.Dataset]] = {
@@ -145,14 +170,14 @@ def curve_coefficients(system: System) -> pd.DataFrame:
 
 
 def daily_costs(days: Mapping[str, Day]) -> pd.DataFrame:
-    """Return each day's cost under each method, and the bound that proves the optimum."""
+    """Return each day's cost under each method, the bound that proves the optimum, and the iteration's misses."""
     rows = {}
     for season, day in days.items():
         costs = {f"{method} [EUR]": float(day.results[method]["total_cost"]) for method in METHODS}
         costs["lower bound [EUR]"] = float(day.results["optimum"]["lower_bound"])
-        above = excess(np.array([costs["iteration [EUR]"]]), np.array([costs["optimum [EUR]"]]))
-        rows[season] = costs | {"excess [%]": above[0]}
-    return pd.DataFrame(rows).T.rename_axis("day")
+        hours = {"steps iterated": day.decided.sum(), "steps at the optimum": day.optimal.sum()}
+        rows[season] = costs | {"excess [%]": day.daily_excess} | hours
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("day")
 
 
 def excess(cost: np.ndarray, optimum: np.ndarray) -> np.ndarray:
