@@ -10,7 +10,7 @@ from harness import DATA, Row, best_time
 import multicarrier as mc
 from multicarrier.studies.trigeneration import beyond, causes, inputs, operation
 
-MAP_POINTS, REGION_POINTS = 20, 25  # the full size, as in config.yaml
+MAP_POINTS = 20  # the full size, as in config.yaml
 
 TITLE = "Part-load curves and trigeneration"
 
@@ -39,7 +39,5 @@ def _study(series: dict[str, pd.DataFrame]) -> float:
     start = time.process_time()
     days = {season: operation.operate(inputs.plant(DATA, frame), DATA) for season, frame in series.items()}
     causes.missed_hours(days)
-    for day in days.values():
-        beyond.feasible_region(day, DATA, REGION_POINTS)
     beyond.error_map(DATA, MAP_POINTS)
     return time.process_time() - start

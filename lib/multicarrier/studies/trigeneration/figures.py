@@ -9,11 +9,12 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from multicarrier.model.system import System
 from multicarrier.plot import diagram
-from multicarrier.plot.theme import COLUMN_WIDTH, GREY, PAGE_WIDTH, PURPLE, carrier_colour
+from multicarrier.plot.theme import COLUMN_WIDTH, GREY, PAGE_WIDTH, WINE, carrier_colour
 from multicarrier.studies.trigeneration.beyond import MAPS
 from multicarrier.studies.trigeneration.operation import SAME_COST, Day, efficiency, excess
 
@@ -22,8 +23,8 @@ Days = Mapping[str, Day]
 METHOD_NAMES = {"constant": "Constant efficiencies", "iteration": "The paper's iteration", "optimum": "Proven optimum"}
 METHOD_STYLES: dict[str, dict[str, Any]] = {
     "constant": {"color": GREY, "linestyle": ":"},
-    "iteration": {"color": PURPLE},
-    "optimum": {"color": "black", "linestyle": "--"},
+    "iteration": {"color": WINE},
+    "optimum": {"color": "black"},
 }
 CURVES = {
     "CHP, electrical": ("chp", "electricity", "-"),
@@ -31,25 +32,28 @@ CURVES = {
     "Boiler": ("boiler", "heat", "--"),
     "Absorption chiller": ("chiller", "cooling", "-"),
 }
+CAPTION_ROOM = 0.4  # of the data's range, kept free above it for two lines of text
 
 
-def _day_panels(days: Days, rows: int = 1, height: float = 2.7, sharey: bool = True) -> tuple[Figure, np.ndarray]:
-    figure, axes = plt.subplots(
-        rows, len(days), figsize=(PAGE_WIDTH, height), sharex=True, sharey=sharey, squeeze=False
-    )
+def _day_panels(days: Days, rows: int = 1, height: float = 2.7) -> tuple[Figure, np.ndarray]:
+    figure, axes = plt.subplots(rows, len(days), figsize=(PAGE_WIDTH, height), sharex=True, sharey="row", squeeze=False)
     for (season, day), top, bottom in zip(days.items(), axes[0], axes[-1], strict=True):
         top.set_title(f"{season.capitalize()}, {day.series.index[0]:%Y-%m-%d}")
         bottom.set(xlabel="Hour of the day", xlim=(0, 24), xticks=range(0, 25, 4))
     return figure, axes
 
 
+def _step_hours(day: Day) -> float:
+    return day.system.resolved.axis.hours
+
+
 def _stairs(ax: Axes, day: Day, values: Any, **style: Any) -> None:
-    edges = np.append(day.hours, day.hours[-1] + day.system.resolved.axis.hours)
+    edges = np.append(day.hours, day.hours[-1] + _step_hours(day))
     ax.stairs(values, edges, baseline=None, linewidth=1.3, **style)
 
 
 def _bars(ax: Axes, day: Day, values: np.ndarray, **style: Any) -> None:
-    step = day.system.resolved.axis.hours
+    step = _step_hours(day)
     ax.bar(day.hours + step / 2, values, width=0.8 * step, linewidth=0, **style)
 
 
@@ -113,11 +117,11 @@ def prices(days: Days, stand_in: bool = False) -> Figure:
 
 
 def passes(days: Days, published: Mapping[str, float] | None = None) -> Figure:
-    """Fig. 6. `published` holds the paper's counts, by the name of their claim."""
+    """Fig. 6. On the stand-ins, `published` holds the paper's counts by the name of their claim."""
     figure, (axes,) = _day_panels(days, height=2.6)
     for ax, (season, day) in zip(axes, days.items(), strict=True):
         outcome = day.results["iteration"]["outcome"].values
-        _bars(ax, day, day.passes, color=np.where(day.settled, PURPLE, GREY))
+        _bars(ax, day, day.passes, color=np.where(day.settled, WINE, GREY))
         for step in np.flatnonzero(~day.settled):
             ax.text(day.hours[step], day.passes[step], f" {outcome[step]}", rotation=90, va="bottom", size="small")
         for end, word, dashes in (("min", "fewest", ":"), ("max", "most", "--")):
@@ -126,6 +130,7 @@ def passes(days: Days, published: Mapping[str, float] | None = None) -> Figure:
                 ax.axhline(count, color="black", linewidth=0.8, linestyle=dashes, label=label)
     axes[0].set_ylabel("Linear problems solved")
     axes[0].yaxis.set_major_locator(MaxNLocator(integer=True))
+    _mark(figure, published is not None)
     return figure if published is None else _legend(figure, axes[0])
 
 
@@ -162,7 +167,7 @@ def convergence_zoom(day: Day, tolerance: float = 1e-5) -> Figure:
         history = _history(day, step)
         change = np.maximum(np.abs(np.diff(history.values, axis=0)).max(axis=1), floor)
         if step == slowest:
-            ax.plot(history["iteration"][1:], change, "o-", color=PURPLE, label=f"Summer, {_clock(day, step)}")
+            ax.plot(history["iteration"][1:], change, "o-", color=WINE, label=f"Summer, {_clock(day, step)}")
         else:
             label = "Other hours" if step == others[0] else None
             ax.plot(history["iteration"][1:], change, ".-", color=GREY, alpha=0.4, linewidth=0.8, label=label)
@@ -177,19 +182,42 @@ def convergence_zoom(day: Day, tolerance: float = 1e-5) -> Figure:
     return _legend(figure, ax)
 
 
-def costs(days: Days) -> Figure:
-    """Fig. 9, and below it how far the paper's two methods are from the optimum."""
-    figure, (upper, lower) = _day_panels(days, rows=2, height=4.6, sharey=False)
-    for top, bottom, day in zip(upper, lower, days.values(), strict=True):
-        for method, style in METHOD_STYLES.items():
-            _stairs(top, day, day.cost(method), label=METHOD_NAMES[method], **style)
-            _stairs(bottom, day, excess(day.cost(method), day.cost("optimum")), **style)
-    upper[0].set_ylabel("Cost [EUR/h]")
-    lower[0].set_ylabel("Cost less the\noptimum [%]")
-    limits = np.array([ax.get_ylim() for ax in lower])
-    for ax in lower:
-        ax.set_ylim(limits.min(), limits.max())
-    return _legend(figure, upper[0])
+def costs(days: Days, stand_in: bool = False) -> Figure:
+    """Fig. 9 as one cost and two differences, since the three methods' costs are too close to tell apart."""
+    figure, panels = _day_panels(days, rows=3, height=5.6)
+    for (top, middle, bottom), day in zip(panels.T, days.values(), strict=True):
+        iterated, constant = day.cost("iteration"), day.cost("constant")
+        _bars(top, day, iterated, color=GREY, alpha=0.45)
+        _caption(top, "Cost by the paper's iteration", f"The day: {iterated.sum() * _step_hours(day):,.0f} EUR")
+        _bars(middle, day, excess(iterated, constant), color=GREY)
+        _caption(middle, "Against constant efficiencies", f"The day: {_signed(excess(iterated.sum(), constant.sum()))}")
+        _bars(bottom, day, day.above_optimum, color=WINE)
+        optimal = day.hours[day.optimal] + _step_hours(day) / 2
+        bottom.plot(optimal, np.zeros(len(optimal)), "o", color="black", markersize=3, label="At the proven optimum")
+        steps = "hours" if _step_hours(day) == 1 else "steps"
+        count = f"optimal in {day.optimal.sum()} of {day.decided.sum()} {steps} iterated"
+        _caption(bottom, "Against the proven optimum", f"The day: {_signed(day.daily_excess)}; {count}")
+        for ax in (middle, bottom):
+            ax.axhline(0, color="black", linewidth=0.5)
+    panels[-1, 0].set_ylim(np.array([-0.1, 1.05]) * max(1.0, *(day.above_optimum.max() for day in days.values())))
+    for ax, label in zip(panels[:, 0], ("Cost [EUR/h]", "Extra cost [%]", "Extra cost [%]"), strict=True):
+        low, high = ax.get_ylim()
+        ax.set(ylabel=label, ylim=(low, high + CAPTION_ROOM * (high - low)))
+    figure.align_ylabels()
+    _mark(figure, stand_in)
+    keys = [Patch(color=WINE, label="The iteration costs more than the optimum"), *panels[-1, 0].lines[:1]]
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
+    return figure
+
+
+def _caption(ax: Axes, heading: str, text: str) -> None:
+    corner = {"xy": (0.02, 1), "xycoords": "axes fraction", "textcoords": "offset points", "va": "top"}
+    ax.annotate(heading, xytext=(0, -2), weight="bold", size=8.5, **corner)
+    ax.annotate(text, xytext=(0, -13), size=8, **corner)
+
+
+def _signed(percent: Any) -> str:
+    return f"{percent:+.1f} %".replace("-", "−") if round(float(percent), 1) else "0.0 %"
 
 
 def flows(day: Day) -> Figure:
