@@ -1,4 +1,4 @@
-"""The iteration's time a pass, the proven optimum's time an hour, and the whole study's computing."""
+"""The iteration's time a pass, the proven optimum's time an hour, and the study with a fine error map."""
 
 import time
 from functools import partial
@@ -10,7 +10,7 @@ from harness import DATA, Row, best_time
 import multicarrier as mc
 from multicarrier.studies.trigeneration import beyond, causes, inputs, operation
 
-MAP_POINTS = 20  # the full size, as in config.yaml
+MAP_POINTS = 20  # finer than the workflow's, in config.yaml
 
 TITLE = "Part-load curves and trigeneration"
 
@@ -32,12 +32,17 @@ def measure() -> list[Row]:
     tank = mc.Storage(carrier="heat", capacity=900, standing_loss=0.01)
     coupled = inputs.plant(DATA, series["summer"]).replace({"hubs.site.tank": tank})
     rows.append(Row("Proven optimum, the summer day with a heat store", best_time(partial(mc.solve, coupled), 1), "s"))
-    return [*rows, Row("Trigeneration study at full size, without drawing", _study(series), "s", at_most=120)]
+    return [*rows, *_study(series)]
 
 
-def _study(series: dict[str, pd.DataFrame]) -> float:
+def _study(series: dict[str, pd.DataFrame]) -> list[Row]:
     start = time.process_time()
     days = {season: operation.operate(inputs.plant(DATA, frame), DATA) for season, frame in series.items()}
     causes.missed_hours(days)
-    beyond.error_map(DATA, MAP_POINTS)
-    return time.process_time() - start
+    summary = beyond.error_summary(beyond.error_map(DATA, MAP_POINTS))
+    what = f"Trigeneration study with maps of {MAP_POINTS} × {MAP_POINTS} cells, without drawing"
+    rows = [Row(what, time.process_time() - start, "s", at_most=120)]
+    for season, counts in summary.iterrows():
+        rows.append(Row(f"That {season} map: the iteration is over 0.01 % too dear", counts["over 0.01 %"], "cells"))
+        rows.append(Row(f"That {season} map: the iteration does not settle", counts["unsettled"], "cells"))
+    return rows

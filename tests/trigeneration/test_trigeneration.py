@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,9 +11,9 @@ from pytest import approx
 
 import multicarrier as mc
 from multicarrier.io.output import write_table
-from multicarrier.studies.ensemble import read_members, run_members
+from multicarrier.studies.ensemble import read_members
 from multicarrier.studies.report import score
-from multicarrier.studies.trigeneration import beyond, causes, claims, inputs, operation
+from multicarrier.studies.trigeneration import beyond, calibration, causes, claims, figures, inputs, members, operation
 
 DATA = Path(__file__).parents[2] / "data"
 WINTER, SUMMER = (3, 0), (0, 3)
@@ -199,9 +200,13 @@ def test_every_published_row_is_computed_and_a_difference_has_a_note(days):
         assert operation.excess(day.cost("iteration"), day.cost("optimum")).min() >= 0
 
 
+def from_eleven(*hours):
+    time = pd.date_range("2018-01-01 11:00", periods=len(hours), freq="h")
+    return pd.DataFrame(hours, time, list(inputs.SERIES_UNITS), dtype=float)
+
+
 def worked_day(*hours):
-    series = pd.DataFrame(hours, pd.date_range("2018-01-01", periods=len(hours), freq="h"), list(inputs.SERIES_UNITS))
-    return operation.operate(inputs.plant(DATA, series.astype(float)), DATA)
+    return operation.operate(inputs.plant(DATA, from_eleven(*hours)), DATA)
 
 
 def test_the_claims_on_worked_hours():
@@ -212,12 +217,36 @@ def test_the_claims_on_worked_hours():
     assert ours["winter_time_ratio"] == 3  # rated, then the boiler's true efficiency, then no change
     assert ours["summer_time_ratio"] == ours["summer_iterations_max"]
     assert summer.cost("iteration")[1] == approx(45) and summer.cost("optimum")[1] == approx(30)
+    assert ours["iteration_above_optimum_summer_day"] == 0  # that rule's cost is not the iteration's
     assert ours["iteration_reaches_optimum_every_hour"] and ours["winter_part_load_mostly_costs_more"]
     assert not ours["summer_part_load_sometimes_costs_less"]  # it does in the only hour that counts
 
     ours = claims.claims({"winter": winter, "summer": worked_day(WORKED[2][0], CYCLING)})
     assert ours["iteration_above_optimum_worst_hour"].reproduced == approx(100 * (39.52806 / 38.98506 - 1), abs=1e-3)
+    over_the_day = 100 * (39.52806 - 38.98506) / (38.98506 + 67.09473)
+    assert ours["iteration_above_optimum_summer_day"].reproduced == approx(over_the_day, abs=1e-3)
     assert not ours["iteration_settles_every_hour"].reproduced
+
+
+def test_the_two_winter_counts_are_one_test(days):
+    assert [claims.claims(days)[f"winter_iterations_{end}"].basis for end in ("min", "max")] == ["implied", "predicted"]
+
+
+def test_the_cost_figure_draws_nothing_below_the_optimum(days):
+    figure = figures.costs(days)
+    plt.close(figure)
+    for ax, day in zip(figure.axes[-2:], days.values(), strict=True):
+        heights = np.array([bar.get_height() for bar in ax.patches])
+        assert heights == approx(day.above_optimum) and heights.min() >= 0
+        assert f"{day.daily_excess:.1f} %" in ax.texts[-1].get_text()
+
+
+def test_other_curves_take_the_place_of_the_model_files():
+    flat = plant(WORKED[2][0], curves={"chp": mc.PartLoad(denominator=[0.3]), "boiler": [0, 1.25]})
+    assert operation.efficiency(flat, "chp", "electricity", 0.2) == approx(0.3)
+    assert operation.efficiency(flat, "boiler", "heat", 0.2) == approx(0.8)
+    with pytest.raises(mc.InputError, match="Did you mean 'chiller'"):
+        plant(WORKED[2][0], curves={"chiler": [0, 1]})
 
 
 def test_a_tangent_has_the_curves_input_and_slope():
@@ -227,7 +256,8 @@ def test_a_tangent_has_the_curves_input_and_slope():
 
 
 def test_the_causes_in_the_notes_are_shown(days):
-    missed = causes.missed_hours(days)
+    missed = causes.missed_hours({"summer": worked_day(*days["summer"].series.to_numpy()[[11, 12, 20]])})
+    assert len(missed) == 2
     assert missed["excess, average [%]"].max() > 1
     assert missed["excess, marginal [%]"].to_numpy() == approx(0, abs=operation.SAME_COST)
     passes = causes.passes_with_more_heat(days["summer"], [0, 300, 5000])["most passes"]
@@ -251,12 +281,60 @@ def test_stand_ins_change_their_own_series_only():
             inputs.reference_series(DATA, wrong)
 
 
-def test_a_member_runs_on_its_own_settings(days):
-    ours = run_members(DATA, "trigeneration", ["idle_rated"]).set_index("claim")["value"]
-    assert claims.claims(days)["iteration_settles_every_hour"].reproduced and not ours["iteration_settles_every_hour"]
+def stated(season, day):
+    holds = calibration.statements(season, day.system, day.results["constant"], day.results["iteration"], DATA)
+    return holds.iloc[day.selected]
+
+
+def test_the_study_runs_at_eleven_as_the_paper_describes(days):
+    assert all(stated(season, day).all() for season, day in days.items())
+    assert not stated("winter", days["summer"])["The CHP is off"]
+    assert not stated("summer", days["winter"])["The CHP is at full load"]
+
+
+def test_a_day_is_kept_refitted_or_rejected(monkeypatch):
+    fits = from_eleven(WORKED[1][0], CYCLING)
+    assert calibration.refit("summer", fits, DATA).series is fits
+
+    # Fuel is too dear for the CHP, and at its full load the site would buy no power.
+    day = from_eleven((220, 100, 400, 0.1, 0.15, 0.05, *SUMMER), CYCLING)
+    fit = calibration.refit("summer", day, DATA)
+    assert fit.series["electricity"].tolist() == [275, 625]
+    assert fit.series["fuel_price"].tolist() == [fit.changes["fuel price"]] * 2
+    assert 0.15 / fit.changes["fuel price"] == approx((2.52 * 5.43) ** 0.5, rel=0.13)  # the middle of what fits
+    assert stated("summer", worked_day(*fit.series.to_numpy()[:1])).all()
+
+    monkeypatch.setattr(calibration, "ELECTRICITY_FACTORS", [2.0])
+    no_cooling_left_for_the_heat_pump = from_eleven((400, 50, 200, 0.03, 0.15, 0.05, *SUMMER))
+    assert calibration.refit("summer", no_cooling_left_for_the_heat_pump, DATA) is None
+
+
+@pytest.fixture
+def short_days(monkeypatch):
+    """Give members only the hours from 11:00 to 12:00 of each day."""
+    read_days = inputs.read_days
+
+    def shortened(*arguments, **settings):
+        return {season: day.iloc[11:13] for season, day in read_days(*arguments, **settings).items()}
+
+    monkeypatch.setattr(inputs, "read_days", shortened)
+
+
+def test_a_member_counts_only_for_the_rows_that_it_can_move(short_days, monkeypatch):
+    ours = members.claims(DATA, summer_fuel=0.05)  # as given, its CHP is off at 11:00
+    assert [name for name in ours if "winter" in name or "11h" in name or "rated" in name] == []
+    assert ours["summer_iterations_max"].reproduced > 4  # so many only with the CHP at full load
+    monkeypatch.setattr(members, "refit", lambda *_: None)
+    assert members.claims(DATA) == {}
     assert set(read_members(DATA, "trigeneration").columns[1:]) <= {
         *inputs.STAND_INS, "winter_day", "summer_day", "idle", "chp_min_load"
     }  # fmt: skip
+
+
+def test_the_iteration_settles_only_if_idle_units_keep_their_efficiency(days):
+    assert all(day.settled.all() for day in days.values())
+    outcomes = (operation.papers_iteration(day.system, idle="rated").attrs["status"] for day in days.values())
+    assert "cycle" in outcomes
 
 
 def test_the_feasible_region_has_its_worked_corners(days):

@@ -74,13 +74,18 @@ def refit(season: str, day: pd.DataFrame, data: Path, chp_min_load: float = 0.0,
     """
     hour = day.iloc[[selected_step(day)]]
     prices = np.r_[hour["fuel_price"], (hour["buy_price"].item() / PRICE_RATIOS).round(4)]
-    trials = hour.iloc[[0] * len(prices)].reset_index(drop=True).assign(fuel_price=prices)
-    for factor in ELECTRICITY_FACTORS:
+
+    def fitting(factor: float, prices: np.ndarray) -> np.ndarray:
         # Nothing ties one step to the next, so each price is a step of one system.
-        system = plant(data, trials.assign(electricity=factor * trials["electricity"]), chp_min_load)
+        steps = hour.iloc[[0] * len(prices)].reset_index(drop=True)
+        system = plant(data, steps.assign(fuel_price=prices, electricity=factor * steps["electricity"]), chp_min_load)
         constant, iterated = mc.solve(at_rated_efficiency(system, data)), papers_iteration(system, idle=idle)
-        fits = np.flatnonzero(statements(season, system, constant, iterated, data).all(axis="columns"))
-        if not fits.size:
+        return np.flatnonzero(statements(season, system, constant, iterated, data).all(axis="columns"))
+
+    if fitting(1.0, prices[:1]).size:  # most days fit as they are, and one price is quicker to try than all
+        return Fit(day, {})
+    for factor in ELECTRICITY_FACTORS:
+        if not (fits := fitting(factor, prices)).size:
             continue
         series, changes = day, {}
         if factor != 1:

@@ -34,18 +34,18 @@ def at_marginal_efficiency(system: System, loads: Mapping[str, float]) -> System
 def marginal_iteration(hour: System, tolerance: float = 1e-3) -> xr.Dataset | None:
     """Iterate on one step as the paper does, from full load, but on tangents. Return None if that does not settle."""
     sizes = {name: rated_output(hour, name, carrier) for name, carrier in RATED_OUTPUTS.items()}
-    loads, before = dict.fromkeys(sizes, 1.0), np.array(np.inf)
+    loads = dict.fromkeys(sizes, 1.0)
     for _ in range(MOST_PASSES):
         try:
             result = solve(at_marginal_efficiency(hour, loads))
         except Infeasible:
             return None
-        if np.abs(result["flow"].values - before).max() < tolerance:
+        outputs = {name: result["flow"].sel(port=f"site.{name}.{c}").item() for name, c in RATED_OUTPUTS.items()}
+        running = {name: output for name, output in outputs.items() if output > tolerance}
+        # A further pass would have the same tangents.
+        if all(abs(output - loads[name] * sizes[name]) < tolerance for name, output in running.items()):
             return result
-        before = result["flow"].values
-        for name, carrier in RATED_OUTPUTS.items():
-            if (output := result["flow"].sel(port=f"site.{name}.{carrier}").item()) > tolerance:
-                loads[name] = output / sizes[name]
+        loads |= {name: output / sizes[name] for name, output in running.items()}
     return None
 
 
