@@ -87,7 +87,7 @@ def refit(season: str, day: pd.DataFrame, data: Path, chp_min_load: float = 0.0,
     for factor in ELECTRICITY_FACTORS:
         if not (fits := fitting(factor, prices)).size:
             continue
-        series, changes = day, {}
+        series, changes = day, dict[str, float]()
         if factor != 1:
             series, changes["electricity factor"] = series.assign(electricity=factor * day["electricity"]), factor
         if fits[0] != 0:

@@ -87,7 +87,7 @@ def of_summer(day: Day) -> dict[str, Claim]:
 
 def of_both_days(winter: Day, summer: Day) -> dict[str, Claim]:
     """Return the rows that either day can move."""
-    settles = winter.settled.all() and summer.settled.all()
+    settles = all(day.settled.all() for day in (winter, summer))
     worst = max(winter.above_optimum.max(), summer.above_optimum.max())
     slower = summer.mean_passes > winter.mean_passes
     return {

@@ -121,7 +121,7 @@ def passes(days: Days, published: Mapping[str, float] | None = None) -> Figure:
     figure, (axes,) = _day_panels(days, height=2.6)
     for ax, (season, day) in zip(axes, days.items(), strict=True):
         outcome = day.results["iteration"]["outcome"].values
-        _bars(ax, day, day.passes, color=np.where(day.settled, WINE, GREY))
+        _bars(ax, day, day.passes, color=np.where(day.settled, WINE, GREY), alpha=0.55)
         for step in np.flatnonzero(~day.settled):
             ax.text(day.hours[step], day.passes[step], f" {outcome[step]}", rotation=90, va="bottom", size="small")
         for end, word, dashes in (("min", "fewest", ":"), ("max", "most", "--")):
@@ -211,7 +211,7 @@ def costs(days: Days, stand_in: bool = False) -> Figure:
 
 
 def _caption(ax: Axes, heading: str, text: str) -> None:
-    corner = {"xy": (0.02, 1), "xycoords": "axes fraction", "textcoords": "offset points", "va": "top"}
+    corner: dict[str, Any] = {"xy": (0.02, 1), "xycoords": "axes fraction", "textcoords": "offset points", "va": "top"}
     ax.annotate(heading, xytext=(0, -2), weight="bold", size=8.5, **corner)
     ax.annotate(text, xytext=(0, -13), size=8, **corner)
 
