@@ -63,28 +63,26 @@ hubs:
     exchanger: {type: converter, inputs: {high_heat: 1}, outputs: {mid_heat: 0.9}, max: {mid_heat: 1500}}  # printed
     office_power: {type: load, carrier: electricity, flow: office_electricity}  # calibrated
     process_power: {type: load, carrier: electricity, flow: process_electricity}  # calibrated
-    process_heat: {type: load, carrier: high_heat, flow: process_heat}  # calibrated, with a synthetic shape
+    process_heat: {type: load, carrier: high_heat, flow: process_heat}  # synthetic; total and peak calibrated
     office_heat: {type: load, carrier: mid_heat, flow: office_heat}  # calibrated
     office_water: {type: load, carrier: water, flow: office_water}  # calibrated
     spare_heat: {type: export, carrier: mid_heat}  # printed
 
+# The paper has no equation for a port's printed limit. As in the authors' code, it holds for injection only.
 networks:
   power_grid:
     carrier: electricity
     loss: 0.05  # inferred
-    ports:
-      renewable: 3000  # printed
-      residential: 8000  # assumed: the printed 5500 cannot carry what Table 3 sends through it
-      industrial: 6300  # printed
+    ports: {renewable: {inject: 3000}, residential: {inject: 5500}, industrial: {inject: 6300}}  # printed
   high_heat_grid:
     carrier: high_heat
     loss: 0.05  # inferred
-    ports: {renewable: 200, industrial: 600}  # printed
+    ports: {renewable: {inject: 200}, industrial: {inject: 600}}  # printed
   mid_heat_grid:
     carrier: mid_heat
     loss: 0.05  # inferred
-    ports: {renewable: 2500, residential: 5000, industrial: 5000}  # printed
+    ports: {renewable: {inject: 2500}, residential: {inject: 5000}, industrial: {inject: 5000}}  # printed
   water_main:
     carrier: water
     loss: 0.05  # inferred
-    ports: {renewable: 140000, residential: 120000, industrial: 22000}  # printed
+    ports: {renewable: {inject: 140000}, residential: {inject: 120000}, industrial: {inject: 22000}}  # printed

@@ -1,7 +1,8 @@
 """The week's series. The paper publishes none, so public shapes are scaled to totals worked out from its Table 3."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,8 @@ TURBINE, CUT_IN, CUT_OUT = 5.0, 3.0, 25.0  # kW s³/m³, m/s, m/s
 RESIDENTS, OFFICE_WORKERS, OFFICE_SHARE = 5000, 2500, 0.3  # the share is of a resident's electricity
 WATER_A_HEAD = 352.0  # kg a day
 HOME_AREA = 1e5  # m²
+CALM, LULL = (60, 100), (160, 168)  # hours of the week with "no wind production", and with "drastically" less
+# The other reading of the homes' electricity port: its printed limit holds for extraction too.
 PRINTED_PORT = {"networks.power_grid.ports.residential": 5500}
 # Inferred from Table 3
 PVT_AREA, OFFICE_AREA = 2e4, 2.5e4  # m²
@@ -35,27 +38,39 @@ MEAN_HEATING = 0.06  # kW/m²
 # Assumed
 BATTERY_LOSS = 0.01  # of the electricity that Table 3 leaves for the homes
 HOME_PEAK = 1.15  # times the mean: the paper uses a national load per head, which is flat
-PROCESS_PEAK = 3.0  # process heat in working hours, times that outside them
+DAY_STARTS, DAY_HOURS = 7, 12  # the offices' printed working day, which the industry is assumed to share
+STILL = 0.99 * CUT_IN  # m/s: the most wind that the calm spell keeps
 
 
 @dataclass(frozen=True)
 class StandIns:
     """The assumed shapes that take the place of the paper's series. A week is named by its first day."""
 
-    weather_week: str = "2014-01-06"  # ERA5's wind and temperature, in 2014 or 2015
-    sun_week: str = "2019-01-03"  # PVGIS's typical year, which is labelled 2019
-    # Table 3 sends all of the PVT's heat through a port of 2,500 kW, so the paper's week has no clear noon.
-    sunlight: str = "diffuse"  # or "irradiance", which has the sun's beam too
+    # ERA5's wind and temperature, in 2014 or 2015. No other week of their Januaries has the paper's two calm spells.
+    weather_week: str = "2015-01-14"
+    # PVGIS's typical year, labelled 2019. Its first week has a noon whose heat would overflow a port, unlike Table 3.
+    sun_week: str = "2019-01-10"
+    sunlight: str = "irradiance"  # or "diffuse", which leaves out the sun's beam
     load_week: str = "2016-01-04"  # SimBench's electric loads, from a Monday of 2016
     home_peak: float = HOME_PEAK
-    process_peak: float = PROCESS_PEAK
+    process_peak: float | None = None  # process heat in working hours over that outside them; None fits it
+    process_hours: int = DAY_HOURS  # the length of the industry's working day
+    temperature_week: str | None = None  # None is `weather_week`
+    calm: Sequence[int] = CALM  # the turbines stand still from the first of these hours to the second
 
     def __post_init__(self) -> None:
         if self.sunlight not in ("diffuse", "irradiance"):
             raise InputError(f"sunlight is 'diffuse' or 'irradiance', not {self.sunlight!r}.")
-        for name in ("home_peak", "process_peak"):
+        for name in ("home_peak",) if self.process_peak is None else ("home_peak", "process_peak"):
             if not isinstance(peak := getattr(self, name), int | float) or not 1 <= peak < np.inf:
                 raise InputError(f"{name} is a ratio of 1 or more, not {peak!r}.")
+        if self.process_hours not in range(4, 17):  # from half a shift to two shifts
+            raise InputError(f"process_hours is a whole number from 4 to 16, not {self.process_hours!r}.")
+        match self.calm:
+            case [int(start), int(end)] if 0 <= start <= end <= min(len(WEEK), start + len(WEEK) // 2):
+                pass
+            case _:
+                raise InputError(f"calm is two hours of the week, at most 84 apart, like [60, 100], not {self.calm!r}.")
 
 
 REFERENCE = StandIns()
@@ -102,34 +117,47 @@ def turbine_power(speed: Any) -> Any:
 def reference_weather(data: str | Path, stand_ins: StandIns = REFERENCE) -> pd.DataFrame:
     """Return `irradiance` (W/m²) and `wind_speed` (m/s), scaled to Table 3's totals, and `temperature` (°C)."""
     totals = weekly_totals(data)
-    site = _week(datasets.site_weather(Path(data)), stand_ins.weather_week, "weather_week")
+    site = datasets.site_weather(Path(data))
+    speed = _week(site["wind_speed"], stand_ins.weather_week, "weather_week")
+    temperature = _week(site["temperature"], stand_ins.temperature_week or stand_ins.weather_week, "temperature_week")
     sun = _week(datasets.typical_year(Path(data))[stand_ins.sunlight], stand_ins.sun_week, "sun_week")
-    most = 0.999 * CUT_OUT / site["wind_speed"].max()  # up to here, more wind gives more power
-    factor = brentq(lambda factor: turbine_power(factor * site["wind_speed"]).sum() - totals["wind"], 0.1, most)
+    most_speed = np.full(len(WEEK), np.inf)
+    most_speed[slice(*stand_ins.calm)] = STILL
+
+    def wind(factor: float) -> pd.Series:
+        return (factor * speed).clip(upper=most_speed)
+
+    most = 0.999 * CUT_OUT / speed[most_speed > STILL].max()  # up to here, more wind gives more power
+    factor = brentq(lambda factor: turbine_power(wind(factor)).sum() - totals["wind"], 0.1, most)
     irradiance = sun / sun.sum() * totals["solar"] * 1000 / PVT_AREA
-    return pd.DataFrame(
-        {"irradiance": irradiance, "wind_speed": factor * site["wind_speed"], "temperature": site["temperature"]}
-    )
+    return pd.DataFrame({"irradiance": irradiance, "wind_speed": wind(factor), "temperature": temperature})
 
 
-def process_shape(peak: float = PROCESS_PEAK) -> np.ndarray:
-    """Return the synthetic shape of process heat, with a mean of 1: `peak` times higher in working hours."""
-    shape = np.where(_working_hours(), peak, 1.0)
-    return shape / shape.mean()
+def fitted_process_peak(data: str | Path, hours: int = DAY_HOURS) -> float:
+    """Return the ratio of process heat in and outside working hours that gives its heat pump Table 3's work."""
+    works = published_ports(data)["published"].xs("industrial")
+    working = working_hours(hours).sum()
+    # The heat pump makes what the furnace cannot, after the furnace has fed the network at an even rate.
+    furnace = (0.85 * works["import", "waste"] - works["network", "high_heat"]) / len(WEEK)
+    high = furnace + works["return", "electricity"] / 0.25 / working
+    low = (weekly_totals(data)["process_heat"] - high * working) / (len(WEEK) - working)
+    return high / low
 
 
 def reference_series(data: str | Path, stand_ins: StandIns = REFERENCE) -> pd.DataFrame:
     """Return the week's available sun and wind and its loads, in `UNITS`."""
     weather = reference_weather(data, stand_ins)
     water = _week(datasets.water_inflow(Path(data)), "2022-01-03", "The water's week")
-    profiles = _week(datasets.load_profiles(Path(data)).resample("h").mean(), stand_ins.load_week, "load_week")
+    profiles = _week(_hourly_loads(Path(data).resolve()), stand_ins.load_week, "load_week")
     swing = profiles["hv_urban"] - profiles["hv_urban"].mean()
     national = 1 + (stand_ins.home_peak - 1) * swing / swing.max()
     if weather["temperature"].mean() >= 15:
-        raise InputError(f"weather_week {stand_ins.weather_week} is too warm for January's heating. Choose another.")
+        name = "temperature_week" if stand_ins.temperature_week else "weather_week"
+        raise InputError(f"{name} {getattr(stand_ins, name)} is too warm for January's heating. Choose another.")
+    process_peak = stand_ins.process_peak or fitted_process_peak(data, stand_ins.process_hours)
     # heat ∝ set-point − outdoor temperature, with the printed set-points
     home_set_point = np.where((WEEK.hour >= 8) & (WEEK.hour < 22), 20, 19)
-    office_set_point = np.where(_working_hours(), 20, 15)
+    office_set_point = np.where(working_hours(), 20, 15)
     shapes = pd.DataFrame(
         {
             "solar": weather["irradiance"],
@@ -139,7 +167,7 @@ def reference_series(data: str | Path, stand_ins: StandIns = REFERENCE) -> pd.Da
             "process_electricity": profiles["G3-A"],
             "home_heat": (home_set_point - weather["temperature"]).clip(lower=0),
             "office_heat": (office_set_point - weather["temperature"]).clip(lower=0),
-            "process_heat": process_shape(stand_ins.process_peak),
+            "process_heat": np.where(working_hours(stand_ins.process_hours), process_peak, 1),
             "home_water": water["homes"],
             "office_water": water["commerce"],
         }
@@ -175,8 +203,14 @@ def with_stores(system: System, store_scale: float) -> System:
     return system.replace({f"hubs.{label}.capacity": store_scale * part.capacity for label, part in stores.items()})
 
 
-def _working_hours() -> np.ndarray:
-    return (WEEK.day_of_week < 5) & (WEEK.hour >= 7) & (WEEK.hour < 19)
+def working_hours(hours: int = DAY_HOURS) -> np.ndarray:
+    """Say of each hour of the week whether it falls in a working day of this length, from Monday to Friday."""
+    return (WEEK.day_of_week < 5) & (WEEK.hour >= DAY_STARTS) & (WEEK.hour < DAY_STARTS + hours)
+
+
+@cache
+def _hourly_loads(data: Path) -> pd.DataFrame:
+    return datasets.load_profiles(data)[["hv_urban", "G3-A"]].resample("h").mean()
 
 
 def _week(values: datasets.Data, start: str, name: str) -> datasets.Data:
