@@ -81,6 +81,17 @@ def links(table):
     return {(row.source, row.target): pytest.approx(row.value, rel=1e-6) for row in table.itertuples()}
 
 
+def ribbons(figure):
+    ax = figure.axes[0]
+    return {p.get_gid(): p.get_path().transformed(ax.transData) for p in ax.patches if " > " in (p.get_gid() or "")}
+
+
+def touched_labels(figure):
+    boxes = {text.get_gid(): text.get_window_extent() for text in figure.axes[0].texts if text.get_gid()}
+    outlines = ribbons(figure).values()
+    return [name for name, box in boxes.items() if any(outline.intersects_bbox(box.padded(-1)) for outline in outlines)]
+
+
 def every_plot(system, result, balance):
     return [
         plot.balance(result, balance),
@@ -166,6 +177,7 @@ def test_no_text_overlaps_or_leaves_the_sheet_for_random_systems(seed):
         boxes = [(text.get_text(), text.get_window_extent()) for text in figure.axes[0].texts]
         assert [(a, b) for (a, one), (b, other) in combinations(boxes, 2) if one.padded(-1).overlaps(other)] == []
         assert [name for name, box in boxes if figure.bbox.count_contains(box.corners()) < 4] == []
+    assert touched_labels(figure) == []
     table = plot.sankey_links(solved)
     for carrier in carriers:
         into, out = (table.loc[table[end] == carrier, "value"].sum() for end in ("target", "source"))
@@ -214,10 +226,21 @@ def test_a_sankey_draws_a_loop_to_scale_across_units():
     assert returning[:, 1].max() > max(points[:, 1].max() for points in shapes.values())
     thinned = plot.sankey(solved, smallest=0.4)
     assert "site.fuel_cell > electricity" not in [patch.get_gid() for patch in thinned.axes[0].patches]
-    assert "Totals in kWh. Not shown: totals under 14." in texts(thinned)
+    assert "Totals in kWh. Not shown: flows under 40 % of the largest." in texts(thinned)
+    assert "Totals in kWh." in texts(plot.sankey(solved, smallest=0.1))
 
 
-def test_a_returning_ribbon_passes_the_labels_beneath_its_ends():
+def test_a_sankey_group_has_its_members_net_totals():
+    solved, groups = mc.solve(loop(), tie_break=True), {"hydrogen": ["site.electrolyser", "site.fuel_cell"]}
+    assert links(plot.sankey_links(solved, groups=groups)) == {
+        ("site.sun", "electricity"): 35,
+        ("electricity", ".hydrogen"): 15,
+        ("electricity", "site.lamps"): 20,
+    }
+    assert labelled(plot.sankey(solved, groups=groups))[".hydrogen"] == "hydrogen\n15"
+
+
+def test_a_returning_ribbon_crosses_no_other():
     beside = {
         "hubs.site.long_named_dryer": mc.Converter(inputs={"electricity": 1}, outputs={"steam": 1}),
         "hubs.site.long_named_press": mc.Converter(inputs={"steam": 1}, outputs={"work": 1}),
@@ -226,14 +249,12 @@ def test_a_returning_ribbon_passes_the_labels_beneath_its_ends():
         "carriers.work": "kW",
     }
     figure = plot.sankey(mc.solve(loop().replace(beside), tie_break=True), names={"site.mill": "Paper mill"})
-    ax = figure.axes[0]
-    figure.canvas.draw()
-    (ribbon,) = (patch for patch in ax.patches if patch.get_gid() == "site.fuel_cell > electricity")
-    outline = ribbon.get_path().transformed(ax.transData)
-    labels = {text.get_gid(): text for text in ax.texts if text.get_gid()}
-    assert labels["site.long_named_press"].get_position()[1] > labels["site.fuel_cell"].get_position()[1]
-    assert [name for name, text in labels.items() if outline.intersects_bbox(text.get_window_extent())] == []
-    assert labels["site.mill"].get_text() == "Paper mill\n4"
+    others = ribbons(figure)
+    returning = others.pop("site.fuel_cell > electricity")
+    others.pop("site.sun > electricity")  # it arrives alongside
+    assert [name for name, outline in others.items() if outline.intersects_path(returning)] == []
+    assert touched_labels(figure) == []
+    assert labelled(figure)["site.mill"] == "Paper mill\n4"
 
 
 def test_a_result_from_netcdf_draws_the_same(result, tmp_path):
@@ -302,6 +323,7 @@ def test_given_axes_are_used(result):
         (lambda r: plot.prices(r, ["town.watr"]), "Did you mean 'town.water'"),
         (lambda r: plot.sankey(r, "twon"), "Did you mean 'town'"),
         (lambda r: plot.sankey(r, unit="EUR"), "Choose from: kW, kg/h"),
+        (lambda r: plot.sankey(r, groups={"rest": ["plant.tnak"]}), "Did you mean 'plant.tank'"),
         (lambda r: plot.sankey(r, smallest=5), "smallest is a share"),
         (lambda r: plot.sankey(r.assign(flow=0 * r["flow"])), "Nothing flows"),
         (lambda r: plot.levels(r, ax=plt.gca()), "plant.tank is in kWh and town.cistern is in kg"),

@@ -1,7 +1,7 @@
 """Draw a result's totals as a Sankey diagram."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon, Rectangle
-from matplotlib.patheffects import withStroke
-from scipy.interpolate import PchipInterpolator
 
 from multicarrier.errors import InputError
 from multicarrier.plot.canvas import LINE, Sheet, amount, figure_of, fitting_unit, shown, text_width, themed
@@ -20,7 +18,9 @@ from multicarrier.plot.sankey_links import sankey_links
 from multicarrier.plot.theme import PAGE_WIDTH
 
 # Distances in inches.
-MARGIN, BAR, TALLEST, THINNEST, WEDGE, LANE_GAP = 0.1, 0.06, 1.5, 0.008, 0.22, 0.05
+MARGIN, BAR, TALLEST, THINNEST, WEDGE, LANE_GAP = 0.1, 0.06, 1.5, 0.008, 0.16, 0.05
+BEND = 0.3  # the least room for ribbons to bend between two columns
+HINTED = 1.1  # at a screen's resolution, text is up to this much wider than its outline
 WEDGES = (("conversion loss", "#BBBBBB"), ("gain from the surroundings", "#B8DDB0"))
 
 
@@ -32,16 +32,17 @@ def sankey(
     smallest: float = 0.0,
     ax: Axes | None = None,
     names: Mapping[str, str] | None = None,
+    groups: Mapping[str, Iterable[str]] | None = None,
 ) -> Figure:
     """Draw the weighted totals of all hubs together, or of one, for the carriers that convert to the flow unit `unit`.
 
-    `sankey_links` returns the numbers and describes `hub` and `unit`. Ribbons under the share `smallest` of the
-    largest are not drawn, but count in the labels. A wedge shows what a converter loses or gains. `names` gives
+    `sankey_links` returns the numbers and describes `hub`, `unit` and `groups`. Ribbons under the share `smallest` of
+    the largest are not drawn, but count in the labels. A wedge shows what a converter loses or gains. `names` gives
     nodes other names, such as `{"plant.chp": "CHP"}`.
     """
     if not isinstance(smallest, int | float) or not 0 <= smallest < 1:
         raise InputError(f"smallest is a share of the largest total, from 0 to under 1, not {smallest!r}.")
-    table = sankey_links(result, hub, unit)
+    table = sankey_links(result, hub, unit, groups)
     if table.empty:
         raise InputError("Nothing flows, so there is no Sankey diagram to draw.")
     if unit is None:
@@ -74,18 +75,17 @@ def sankey(
     key = {shown(link.carrier): colours[link.carrier] for link in links}
     key |= dict(WEDGES[gain > 0] for gain in sorted(gains.values()))
 
-    returning = sorted((link for link in links if link.returns), key=lambda k: k.path[0].column - k.path[-1].column)
-    reaches = {link: [_reach(end, drawn, labels) for end in link.path] for link in returning}
-    last = max(node.column for node in drawn)
-    room = np.zeros((last + 1, 2))  # what each column needs to its left and right
+    # Ribbons run level past a column's labels and wedges, and bend only between columns, so they touch neither.
+    level = np.zeros(max(node.column for node in drawn) + 1)  # to either side of each column
     for node in drawn:
-        room[node.column] = np.maximum(room[node.column], text_width(labels[node.name]) / 2)
-    for link in returning:
-        for end, reach, hand in zip(link.path, reaches[link], (1, 0), strict=True):
-            room[end.column, hand] = max(room[end.column, hand], reach + LANE_GAP + link.thickness)
-    side = MARGIN + max(room.max(), WEDGE + BAR)
-    pitch = max((PAGE_WIDTH - 2 * side) / last, (room[:-1, 1] + room[1:, 0]).max() + 0.04, 2.5 * WEDGE)
-    width, lanes = 2 * side + last * pitch, {}
+        half = max(HINTED * text_width(labels[node.name]) / 2, BAR / 2 + WEDGE * (node in gains))
+        level[node.column] = max(level[node.column], half)
+    returning = sorted((link for link in links if link.returns), key=lambda k: k.path[0].column - k.path[-1].column)
+    turn = max((link.thickness + LANE_GAP for link in returning), default=0.0)
+    side = MARGIN + turn * any(link.path[-1].column == 0 or link.path[0].column == len(level) - 1 for link in returning)
+    gap = max((PAGE_WIDTH - 2 * side - 2 * level.sum()) / (len(level) - 1), BEND, turn)
+    middles = side + np.cumsum(2 * level + gap) - level - gap
+    width, lanes = middles[-1] + level[-1] + side, {}
     bottom = MARGIN + max(node.top + node.height for link in links for node in link.path)
     for link in returning:
         lanes[link] = bottom + 2 * LANE_GAP + link.thickness / 2
@@ -94,19 +94,19 @@ def sankey(
 
     sheet = Sheet(width, places[-1][1] + 2.5 * LINE, ax)
     for link in links:
-        x, tops = side + pitch * np.array([node.column for node in link.path]), MARGIN + np.array(link.tops)
-        thickness = max(link.thickness, THINNEST)
-        outline = _loop(x, tops, thickness, lanes[link], reaches[link]) if link.returns else _ribbon(x, tops, thickness)
+        columns = [node.column for node in link.path]
+        shape = middles[columns], level[columns], MARGIN + np.array(link.tops), max(link.thickness, THINNEST)
+        outline = _loop(*shape, lanes[link]) if link.returns else _ribbon(*shape)
         name = f"{link.path[0].name} > {link.path[-1].name}"
-        sheet.ax.add_patch(Polygon(outline, color=colours[link.carrier], alpha=0.55, lw=0, gid=name))
-    halo = [withStroke(linewidth=1.6 * sheet.scale, foreground="white")]
+        edge = 0.5 * sheet.scale * (link.thickness < 3 * THINNEST)  # or a thin ribbon fades where it is steep
+        sheet.ax.add_patch(Polygon(outline, color=colours[link.carrier], alpha=0.55, lw=edge, gid=name))
     for node in drawn:
-        at, top = side + pitch * node.column, MARGIN + node.top
+        at, top = middles[node.column], MARGIN + node.top
         colour = colours.get(node.name, "#333333")
         sheet.ax.add_patch(
             Rectangle((at - BAR / 2, top), BAR, max(node.height, THINNEST), color=colour, lw=0, zorder=3)
         )
-        sheet.text(at, top - 0.02, labels[node.name], va="bottom", path_effects=halo, gid=node.name)
+        sheet.text(at, top - 0.02, labels[node.name], va="bottom", gid=node.name)
         if gain := gains.get(node, 0.0):
             edge, foot = at - np.sign(gain) * BAR / 2, top + node.height
             corners = np.array([(edge, foot - abs(gain)), (edge - np.sign(gain) * WEDGE, foot), (edge, foot)])
@@ -114,7 +114,7 @@ def sankey(
     for (name, colour), (at, y) in zip(key.items(), places, strict=True):
         sheet.ax.add_patch(Rectangle((at, y - 0.04), 0.14, 0.08, color=colour, alpha=0.75, lw=0))
         sheet.text(at + 0.18, y, name, "left")
-    sheet.text(MARGIN, places[-1][1] + 1.4 * LINE, _caption(table, least), "left")
+    sheet.text(MARGIN, places[-1][1] + 1.4 * LINE, _caption(table, smallest if len(links) < len(direct) else 0), "left")
     return figure_of(sheet.ax)
 
 
@@ -138,12 +138,6 @@ def _labels(totals: pd.Series, kinds: dict[str, str], pooled: bool, names: Mappi
     return labels
 
 
-def _reach(end: Node, nodes: list[Node], labels: dict[str, str]) -> float:
-    """Return how far from its column a returning ribbon turns, so that it passes the labels beneath `end`."""
-    beneath = [text_width(labels[node.name]) for node in nodes if node.column == end.column and node.top > end.top]
-    return max([BAR, *beneath]) / 2
-
-
 def _key_places(names: list[str], width: float, y: float) -> list[tuple[float, float]]:
     places, x = [], MARGIN
     for name in names:
@@ -155,23 +149,26 @@ def _key_places(names: list[str], width: float, y: float) -> list[tuple[float, f
     return places
 
 
-def _caption(table: pd.DataFrame, least: float) -> str:
+def _caption(table: pd.DataFrame, smallest: float) -> str:
     others = list(dict.fromkeys(f"{shown(carrier)} [{unit}]" for _, carrier, unit in table.attrs["left_out"]))
-    others += [f"totals under {amount(least)}"] if least else []
+    others += [f"flows under {amount(100 * smallest)} % of the largest"] if smallest else []
     return f"Totals in {table.attrs['unit']}." + (f" Not shown: {', '.join(others)}." if others else "")
 
 
-def _ribbon(x: np.ndarray, tops: np.ndarray, thickness: float) -> np.ndarray:
-    """Return the outline of a ribbon that passes smoothly through its columns."""
-    xs = np.linspace(x[0], x[-1], 24 * len(x))
-    ys = PchipInterpolator([x[0] - 1, *x, x[-1] + 1], [tops[0], *tops, tops[-1]])(xs)  # level at both ends
+def _ribbon(x: np.ndarray, level: np.ndarray, tops: np.ndarray, thickness: float) -> np.ndarray:
+    """Return the outline of a ribbon that runs level for `level` to either side of each column, and bends between."""
+    along = np.linspace(0, 1, 32)
+    starts, ends = (x + level)[:-1, None], (x - level)[1:, None]
+    bends = tops[:-1, None] + np.diff(tops)[:, None] * (1 - np.cos(np.pi * along)) / 2
+    xs = np.concatenate([x[:1], (starts + (ends - starts) * along).ravel(), x[-1:]])
+    ys = np.concatenate([tops[:1], bends.ravel(), tops[-1:]])
     return np.concatenate([np.column_stack([xs, ys]), np.column_stack([xs, ys + thickness])[::-1]])
 
 
-def _loop(x: np.ndarray, tops: np.ndarray, thickness: float, lane: float, reaches: list[float]) -> np.ndarray:
+def _loop(x: np.ndarray, level: np.ndarray, tops: np.ndarray, thickness: float, lane: float) -> np.ndarray:
     """Return the outline of a ribbon that turns down from its source, runs back along `lane` and rises again."""
     radius, starts = thickness / 2 + LANE_GAP, tops + thickness / 2
-    right, left = x[0] + reaches[0], x[1] - reaches[1]
+    right, left = x[0] + level[0] - LANE_GAP, x[1] - level[1] + LANE_GAP
     centres = [(right, starts[0] + radius), (right, lane - radius), (left, lane - radius), (left, starts[1] + radius)]
     angles = (np.arange(4)[:, None] - 1 + np.linspace(0, 1, 10)) * np.pi / 2
     outwards = np.stack([np.cos(angles), np.sin(angles)], axis=-1)

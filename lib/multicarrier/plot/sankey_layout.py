@@ -1,12 +1,18 @@
 """Lay out a Sankey diagram in columns. Distances are in inches, downwards from the top."""
 
-from collections.abc import Iterable
+from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import groupby, pairwise
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+from scipy.linalg import block_diag
+from scipy.optimize import isotonic_regression, nnls
 
 SWEEPS = 12
+STARTS = 12  # first orders to try
+MOST_PLACED = 600  # nodes over all starts, and nodes to straighten: more would take seconds
+LEAST_WEIGHT = 0.02  # added to a ribbon's thickness, so that a hairline counts too
+STIFFER = 100  # a long ribbon resists bending on its way this much more than at its ends
 
 
 @dataclass(eq=False)
@@ -24,6 +30,10 @@ class Node:
     @property
     def middle(self) -> float:
         return self.top + self.height / 2
+
+    @property
+    def ends_a_loop(self) -> bool:
+        return any(link.returns for link in self.arriving + self.leaving)
 
 
 @dataclass(eq=False)
@@ -49,8 +59,18 @@ def lay_out(nodes: list[Node], links: list[Link]) -> None:
         source, target = link.path
         link.path[1:1] = [Node("", link.thickness, column=at) for at in range(source.column + 1, target.column)]
     everything = nodes + [node for link in forward for node in link.path[1:-1]]
-    _assign_tops(everything, forward)
+    columns = _order(everything, forward)
+    _attach(nodes, links)
+    if len(everything) <= MOST_PLACED:
+        _straighten(columns, forward)
+    highest = min(node.top - node.headroom for node in everything)
+    for node in everything:
+        node.top -= highest
+    _attach(nodes, links)
 
+
+def _attach(nodes: list[Node], links: list[Link]) -> None:
+    """Stack the ribbons on each side of each node, in the order in which they lead away."""
     for link in links:
         link.tops = [node.top for node in link.path]
     for node in nodes:
@@ -84,15 +104,29 @@ def _assign_columns(nodes: list[Node], forward: list[Link]) -> None:
             node.column = min(users) - 1
 
 
-def _assign_tops(nodes: list[Node], forward: list[Link]) -> None:
-    """Sweep to and fro, moving each column's nodes as near to their neighbours as their room allows."""
-    before: dict[Node, list[tuple[Node, float]]] = {node: [] for node in nodes}
-    after: dict[Node, list[tuple[Node, float]]] = {node: [] for node in nodes}
-    for link in forward:
-        for left, right in zip(link.path, link.path[1:], strict=False):
-            before[right].append((left, link.thickness + 0.02))
-            after[left].append((right, link.thickness + 0.02))
+def _order(nodes: list[Node], forward: list[Link]) -> list[list[Node]]:
+    """Sweep from several first orders, keep the layout whose ribbons cross least, and return its columns."""
     columns = [[node for node in nodes if node.column == at] for at in sorted({node.column for node in nodes})]
+    random, layouts = np.random.default_rng(0), []
+    for _ in range(max(1, min(STARTS, MOST_PLACED // len(nodes)))):
+        _sweep(columns, forward)
+        layouts.append((round(_crossing(forward), 6), [node.top for node in nodes]))
+        if not layouts[-1][0]:
+            break
+        columns = [[column[at] for at in random.permutation(len(column))] for column in columns]
+    for node, top in zip(nodes, min(layouts, key=lambda layout: layout[0])[1], strict=True):
+        node.top = top
+    return [sorted(column, key=lambda node: node.top) for column in columns]
+
+
+def _sweep(columns: list[list[Node]], forward: list[Link]) -> None:
+    """Sweep to and fro, moving each column's nodes as near to their neighbours as their room allows."""
+    before: dict[Node, list[tuple[Node, float]]] = defaultdict(list)
+    after: dict[Node, list[tuple[Node, float]]] = defaultdict(list)
+    for link in forward:
+        for left, right in pairwise(link.path):
+            before[right].append((left, link.thickness + LEAST_WEIGHT))
+            after[left].append((right, link.thickness + LEAST_WEIGHT))
     for column in columns:
         _stack(column, [0.0] * len(column))
     for sweep in range(SWEEPS):
@@ -100,22 +134,60 @@ def _assign_tops(nodes: list[Node], forward: list[Link]) -> None:
             behind = before if sweep % 2 == 0 else after
             pulls = {node: (sweep < SWEEPS // 2 and behind[node]) or before[node] + after[node] for node in column}
             wanted = {node: _mean_middle(pulls[node] or [(node, 1.0)]) for node in column}
-            column.sort(key=lambda node: round(wanted[node], 6))
+            # The ends of a returning ribbon go last, so that it turns down and up without crossing another.
+            column.sort(key=lambda node: (node.ends_a_loop, round(wanted[node], 6)))
             _stack(column, [wanted[node] for node in column])
-    highest = min(node.top - node.headroom for node in nodes)
-    for node in nodes:
-        node.top -= highest
+    # Ribbons that pass a column side by side keep the order in which they come.
+    for column in columns:
+        middles, runs = [node.middle for node in column], groupby(column, key=lambda node: node.name)
+        column[:] = [
+            node for name, run in runs for node in (run if name else sorted(run, key=lambda at: before[at][0][0].top))
+        ]
+        _stack(column, middles)
 
 
-def _mean_middle(neighbours: Iterable[tuple[Node, float]]) -> float:
-    middles, weights = zip(*((node.middle, weight) for node, weight in neighbours), strict=True)
-    return float(np.average(middles, weights=weights))
+def _crossing(forward: list[Link]) -> float:
+    """Count the ribbons that cross, each pair by the product of their weights."""
+    pieces = [
+        (left.column, left.top, right.top, link.thickness + LEAST_WEIGHT)
+        for link in forward
+        for left, right in pairwise(link.path)
+    ]
+    column, start, end, weight = np.array(pieces).reshape(-1, 4).T
+    crossed = (column[:, None] == column) & (start[:, None] < start) & (end[:, None] > end)
+    return float(weight @ crossed @ weight)
+
+
+def _straighten(columns: list[list[Node]], forward: list[Link]) -> None:
+    """Keep each column's order, and space its nodes so that the ribbons' rises and falls have the least squares."""
+    at = {node: place for place, node in enumerate(node for column in columns for node in column)}
+    # tops = packed + above @ spaces, with a space of 0 or more over each node
+    packed = np.concatenate([_packed(column) for column in columns])
+    above = block_diag(*(np.tri(len(column)) for column in columns))
+    rows = []
+    for link in forward:
+        for (left, start), (right, end) in pairwise(zip(link.path, link.tops, strict=True)):
+            fall = (packed[at[right]] + end - right.top) - (packed[at[left]] + start - left.top)
+            weight = (link.thickness + LEAST_WEIGHT) * (1 if left.name or right.name else STIFFER)
+            rows.append(np.sqrt(weight) * np.append(above[at[right]] - above[at[left]], -fall))
+    equations = np.array(rows)
+    tops = packed + above @ nnls(equations[:, :-1], equations[:, -1], maxiter=100 * len(at))[0]
+    for node, place in at.items():
+        node.top = float(tops[place])
+
+
+def _packed(column: list[Node]) -> np.ndarray:
+    """Return the tops of a column's nodes with no space to spare between them."""
+    return np.cumsum([node.headroom + node.height for node in column]) - [node.height for node in column]
+
+
+def _mean_middle(neighbours: list[tuple[Node, float]]) -> float:
+    return sum(node.middle * weight for node, weight in neighbours) / sum(weight for _, weight in neighbours)
 
 
 def _stack(column: list[Node], wanted: list[float]) -> None:
     """Place nodes in order without overlap, with the least squared distance from their wanted middles."""
-    heights = np.array([node.height for node in column])
-    packed = np.cumsum(heights + [node.headroom for node in column]) - heights
+    heights, packed = np.array([node.height for node in column]), _packed(column)
     shifts = isotonic_regression(np.array(wanted) - heights / 2 - packed, weights=heights + 0.05).x
     for node, top in zip(column, packed + shifts, strict=True):
         node.top = float(top)
