@@ -40,45 +40,47 @@ BASES: dict[str, Literal["implied", "predicted"]] = {
     "gas_total": "implied",
     "high_heat_returned_hub1": "implied",
     "electricity_returned_hub1": "predicted",
-    "mid_heat_exported_hub1": "predicted",
+    "mid_heat_exported_hub1": "implied",
     "mid_heat_exported_hub2": "implied",
 }
 
 HOME_POWER = "The homes' electricity is worked out from this row."
 HOME_HEAT = "Reading 0.06 kW/m2K as a mean of 60 W/m2 rests on the heat balance that includes this row."
 INDUSTRY = "The industrial hub's loads are worked out from balances that include this row."
-PEAKIER = f"Our process heat is synthetic. Doubling its peak ratio removes the difference. {INDUSTRY}"
 TIE = "Rejecting heat is free in every hub, and our tie-break rejects it where it arises."
 NOTES = {
     "gas_total": "The sum of the two gas rows.",
     "gas_hub3": INDUSTRY,
     "gas_hub2": (
-        "Flat process heat removes the difference, but two other rows need a peakier shape, so the paper's cause is "
-        f"unknown. {HOME_HEAT}"
+        "The boiler covers peaks, and our hourly shapes are stand-ins. A peak of electricity of 1.2 times its mean, "
+        f"or another week's temperatures, removes the difference. {HOME_HEAT}"
     ),
     "waste_hub3": "The constant flow of waste is worked out from this row.",
     "solar_hub1": "The irradiance is scaled to this row. As in the paper, none is curtailed.",
     "water_sent_hub1": "The offices' water and the network's loss are worked out from the water rows.",
     "high_heat_returned_hub1": "The water sent, divided by 650 kg/kWh; that unit is worked out from this row.",
-    "mid_heat_sent_hub1": "The irradiance is scaled to Table 3, and its overcast shape was chosen to suit this row.",
+    "mid_heat_sent_hub1": "The irradiance is scaled to Table 3, and its week is one whose heat fits the port.",
     "electricity_sent_hub1": "Reading the wind import as a sum of cubed speeds rests on this row.",
-    "electricity_drawn_hub2": f"{HOME_POWER} The printed port limit is raised to let it through.",
+    "electricity_drawn_hub2": HOME_POWER,
     "electricity_sent_hub3": INDUSTRY,
     "mid_heat_drawn_hub2": HOME_HEAT,
     "mid_heat_sent_hub3": INDUSTRY,
     "electricity_returned_hub2": HOME_POWER,
-    "electricity_returned_hub3": PEAKIER,
-    "high_heat_returned_hub3": PEAKIER,
+    "electricity_returned_hub3": f"The peak of our synthetic process heat is fitted to this row. {INDUSTRY}",
+    "high_heat_returned_hub3": f"It follows from the process heat pump's fitted row. {INDUSTRY}",
     "hydrogen_made_hub1": (
-        "The stores' sizes are assumed. A doubled tank with a fifth of the air store removes the difference. "
+        "Ours is one filling of a tank of assumed size. A doubled tank removes the difference. "
         "That a store's efficiency applies each way is worked out from this row."
     ),
     "electricity_returned_hub1": (
-        "The published value is about twice what the paper's own electrolyser and compressor use for its hydrogen, "
-        "so no schedule can match both rows. The cause is unknown."
+        "It includes the air store's charging, as in the authors' code. Ours is about one filling of that store and "
+        "of the hydrogen tank, so it rests on their assumed sizes."
     ),
-    "mid_heat_exported_hub3": f"{TIE} {INDUSTRY}",
-    "mid_heat_exported_hub1": f"It rests on the sun's hours: the next week's sun removes the difference. {TIE}",
+    "mid_heat_exported_hub3": (
+        "Heat is left over only in mild hours, and our temperatures are stand-ins. Another week's temperatures close "
+        f"a third of the difference. {TIE} {INDUSTRY}"
+    ),
+    "mid_heat_exported_hub1": f"The sun's week is one whose heat fits the port. {TIE}",
     "mid_heat_exported_hub2": f"{TIE} None arises in this hub.",
 }
 
@@ -103,24 +105,25 @@ def claims(result: xr.Dataset, comparable: bool = True) -> dict[str, Claim]:
     }
 
 
-def sensitivity(data: str | Path) -> pd.DataFrame:
-    """Solve the reference week again with other values for the assumptions behind the rows that differ."""
+def sensitivity(data: str | Path, reference: xr.Dataset | None = None) -> pd.DataFrame:
+    """Solve the reference week again with other values for the assumptions behind the rows that differ.
+
+    `reference` is that week's result, if it is at hand.
+    """
 
     def week(**swaps: Any) -> System:
         return inputs.three_hubs(data, inputs.reference_series(data, inputs.StandIns(**swaps)))
 
     system = week()
-    tank, air = (system.hubs["renewable"][name].capacity for name in ("hydrogen_tank", "caes"))
-    larger_tank = {"hubs.renewable.hydrogen_tank.capacity": 2 * tank}
+    tank = system.hubs["renewable"]["hydrogen_tank"].capacity
     cases = {
-        "as assumed": system,
-        "process heat flat": week(process_peak=1),
-        "process peak doubled": week(process_peak=2 * inputs.PROCESS_PEAK),
-        "hydrogen tank doubled": system.replace(larger_tank),
-        "that and a fifth of the air store": system.replace(larger_tank | {"hubs.renewable.caes.capacity": air / 5}),
-        "next week's sun": week(sun_week="2019-01-10"),
+        "electricity peak of 1.2": week(home_peak=1.2),
+        "hydrogen tank doubled": system.replace({"hubs.renewable.hydrogen_tank.capacity": 2 * tank}),
+        "temperatures of 6-12 January 2014": week(temperature_week="2014-01-06"),
     }
-    table = pd.DataFrame({name: values(solve(case, tie_break=True)) for name, case in cases.items()})
+    results = {"as assumed": solve(system, tie_break=True) if reference is None else reference}
+    results |= {name: solve(case, tie_break=True) for name, case in cases.items()}
+    table = pd.DataFrame({name: values(result) for name, result in results.items()})
     published = pd.read_csv(Path(data) / "published" / "hub_network.csv", index_col="claim")[["published", "tolerance"]]
     table = published.join(table, how="inner")
     differs = (table["as assumed"] - table["published"]).abs() > table["tolerance"]

@@ -1,20 +1,29 @@
 """What the paper says of its schedule in words, each as a test with the answer yes or no."""
 
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Literal
+
+import cvxpy as cp
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+import multicarrier as mc
 from multicarrier.model.system import System
-from multicarrier.studies.hub_network import extensions, inputs
+from multicarrier.studies.hub_network import inputs
 from multicarrier.studies.report import Claim
 
 TRACE = 1.0  # kW, kWh or kg: less counts as nothing
-CALM_HOURS = 48  # the paper's two calm spells, hours 60 to 100 and 160 to the end
+SAME_COST = 6  # decimals to which equally cheap schedules' relative costs agree, within the solver's tolerance
+LONG_STORES = ["renewable.caes.electricity", "renewable.hydrogen_tank.hydrogen"]
 
-IMPLIED = {
+CALIBRATED = {
     "printed_case_feasible": (
-        "Table 3 sends more through the residential electricity port than Table 2 allows, and the homes' load is "
-        "worked out from that table. Raising this one limit removes the difference."
+        "A port's limit holds for injection only, as in the authors' code. The loads are worked out from Table 3."
     ),
+}
+IMPLIED = {
     "nothing_curtailed": "Sun and wind are scaled to what Table 3 uses, so this largely repeats two calibrated rows.",
     "stores_end_empty": "What is left in a store has no value, so an optimum leaves nothing that cost gas.",
     "chp_preferred_to_fuel_cell": "The printed limit of the fuel cell is a small share of the load.",
@@ -24,8 +33,14 @@ IMPLIED = {
 PREDICTED = {
     "battery_cycles_more_than_air_store": "Both are used, and the battery turns from charge to discharge more often.",
     "long_stores_discharge_in_calm": (
-        f"Over half of what the air store and the hydrogen tank give falls in the {CALM_HOURS} hours of least wind."
+        "One of the cheapest schedules takes over half of what the air store and the hydrogen tank give in the "
+        "paper's calm hours. The linear programme leaves that share open."
     ),
+}
+BASES: dict[Literal["calibrated", "implied", "predicted"], dict[str, str]] = {
+    "calibrated": CALIBRATED,
+    "implied": IMPLIED,
+    "predicted": PREDICTED,
 }
 
 
@@ -34,10 +49,26 @@ def cycles(flow: np.ndarray) -> int:
     return int((np.diff(np.sign(flow[np.abs(flow) > TRACE])) > 0).sum())
 
 
-def share_in_calm(flow: np.ndarray, wind: np.ndarray, hours: int = CALM_HOURS) -> float:
-    """Return the share of a discharge that falls in the `hours` of least wind, and in any that are as calm."""
-    given = np.where(flow > TRACE, flow, 0)
-    return float(given[wind <= np.sort(wind)[hours - 1]].sum() / given.sum()) if given.any() else 0.0
+def calm_discharge(system: System, result: xr.Dataset) -> pd.Series:
+    """Return the share of the long stores' discharge in the paper's calm hours, and the cost of raising it to half.
+
+    Many schedules are equally cheap, so the share in ours says little about the paper's. The cost is NaN if the stores
+    are idle or no such schedule exists.
+    """
+    hour = np.arange(result.sizes["time"])
+    other_hours = ~np.isin(hour, [*range(*inputs.CALM), *range(*inputs.LULL)])
+    given = result["flow"].sel(port=LONG_STORES).values.clip(min=0).sum(axis=1)
+
+    def mainly_in_calm(flows: Mapping[str, cp.Expression], *_: object) -> list[cp.Constraint]:
+        return [sum(cp.sum(cp.pos(flows[port][other_hours])) for port in LONG_STORES) <= given.sum() / 2 - TRACE]
+
+    share = extra = np.nan
+    if given.sum() > TRACE:
+        share = 1 - given[other_hours].sum() / given.sum()
+        with suppress(mc.Infeasible):
+            extra = float(mc.solve(system, extend=mainly_in_calm)["total_cost"] / result["total_cost"]) - 1
+    found = {"in our schedule [%]": 100 * share, "extra cost of over half [%]": 100 * np.round(extra, SAME_COST) + 0.0}
+    return pd.Series(found, name="discharge in the calm hours")
 
 
 def answers(system: System, result: xr.Dataset) -> dict[str, bool]:
@@ -46,16 +77,15 @@ def answers(system: System, result: xr.Dataset) -> dict[str, bool]:
     sun, wind = (vars(system.resolved.components[f"renewable.{name}"])["max"] for name in ("sun", "wind_turbine"))
     turbines, chp = flow["renewable.wind_turbine.electricity"], flow["industrial.chp.electricity"]
     air, battery = flow["renewable.caes.electricity"], flow["residential.battery.electricity"]
-    long_stores = air.clip(min=0) + flow["renewable.hydrogen_tank.hydrogen"].clip(min=0)
     return {
-        "printed_case_feasible": not extensions.diagnosis(system.replace(inputs.PRINTED_PORT)),
+        "printed_case_feasible": all(flow[port].max() < TRACE for port in flow if ".backup_" in port),
         "nothing_curtailed": max((sun - flow["renewable.sun.solar"]).max(), (wind - turbines).max()) < TRACE,
         "stores_end_empty": float(result["level"].isel(time=-1).max()) < TRACE,
         "chp_preferred_to_fuel_cell": chp.sum() > flow["renewable.fuel_cell.electricity"].sum(),
         "chp_falls_as_renewables_rise": np.corrcoef(chp, turbines + flow["renewable.pvt.electricity"])[0, 1] < 0,
         "hub1_draws_high_heat": flow["renewable.high_heat_grid.high_heat"].sum() > TRACE,
         "battery_cycles_more_than_air_store": cycles(battery) > cycles(air) > 0,
-        "long_stores_discharge_in_calm": share_in_calm(long_stores, wind) > 0.5,
+        "long_stores_discharge_in_calm": calm_discharge(system, result)["extra cost of over half [%]"] == 0,
     }
 
 
@@ -63,6 +93,7 @@ def claims(system: System, result: xr.Dataset, comparable: bool = True) -> dict[
     """Return the scorecard's rows, which are NaN unless the inputs are `comparable` with the paper's."""
     found = answers(system, result) if comparable else {}
     return {
-        name: Claim(float(found.get(name, np.nan)), "implied" if name in IMPLIED else "predicted", note, "paper")
-        for name, note in (IMPLIED | PREDICTED).items()
+        name: Claim(float(found.get(name, np.nan)), basis, note, "paper")
+        for basis, notes in BASES.items()
+        for name, note in notes.items()
     }

@@ -32,6 +32,7 @@ PRICED = (
 PROBE = 2e-6  # of the carrier's typical flow: above the solver's tolerance, yet too small to start or stop a unit
 YEAR = 8760  # hours
 RUNNING = 1e-4  # of a unit's peak
+AT_LIMIT = 0.999  # of a port's limit: well beyond the solver's tolerance
 
 
 def first_hours(system: System, hours: float) -> System:
@@ -119,7 +120,9 @@ def network_worth(system: System, backup_prices: Mapping[str, float]) -> pd.Data
         key = f"networks.{name}"
         without = solve(system.replace({key: None}))
         lossless = solve(system.replace({f"{key}.loss": 0}))
-        unlimited = solve(system.replace({f"{key}.ports": dict.fromkeys(network.ports)}))
+        # A limit that the optimum does not reach costs nothing.
+        reached = _reaches_a_limit(system, base, name)
+        unlimited = solve(system.replace({f"{key}.ports": dict.fromkeys(network.ports)})) if reached else base
         rows[name] = {
             "unit": times_hours(system.carriers[network.carrier]),
             "delivered": float(base["flow"][:, base["component"] == name].clip(min=0).sum()) * base.attrs["step_hours"],
@@ -203,6 +206,16 @@ def restriction_costs(results: Mapping[str, xr.Dataset | None]) -> pd.DataFrame:
             "boiler starts": (np.diff(running.astype(int), prepend=0) > 0).sum(),
         }
     return _rounded(pd.DataFrame.from_dict(rows, orient="index").reindex(list(results)).rename_axis("case"))
+
+
+def _reaches_a_limit(system: System, result: xr.Dataset, name: str) -> bool:
+    network = system.resolved.networks[name]
+    for hub in network.ports:
+        drawn = result["flow"].sel(port=f"{hub}.{name}.{network.carrier}").values
+        inject, extract = network.port_limits(hub)
+        if -drawn.min() >= AT_LIMIT * inject or drawn.max() >= AT_LIMIT * extract:
+            return True
+    return False
 
 
 def _backup_cost(result: xr.Dataset) -> float:

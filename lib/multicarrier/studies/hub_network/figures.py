@@ -14,6 +14,7 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator
 from multicarrier.plot import theme
 from multicarrier.plot.canvas import plain_ticks, shown
 from multicarrier.plot.sankey_diagram import sankey
+from multicarrier.plot.sankey_links import sankey_links
 from multicarrier.plot.theme import carrier_colour
 from multicarrier.studies.hub_network import inputs
 
@@ -37,6 +38,17 @@ NAMES = {
     "residential.home_heat": "homes' heat", "industrial.office_heat": "offices' heat",
     "residential.home_water": "homes' water", "industrial.office_water": "offices' water",
 }  # fmt: skip
+SANKEY_NAMES = {"residential.heat_pump": "homes' heat pump", "renewable.wind_turbine": "wind"}
+GROUPS = {
+    "gas": ["residential.gas", "industrial.gas"],
+    "waste furnace": ["industrial.waste", "industrial.furnace"],
+    "solar PVT": ["renewable.sun", "renewable.pvt"],
+    "hydrogen (net)": [f"renewable.{part}" for part in ("electrolyser", "compressor", "hydrogen_tank", "fuel_cell")],
+    "offices and industry": ["industrial.office_power", "industrial.process_power"],
+    "grid and store losses": [".power_grid", "renewable.caes", "residential.battery"],
+    "desalting and losses": ["renewable.desalination", ".high_heat_grid"],
+    "losses and surplus": [".mid_heat_grid", "residential.heat_store", *(f"{hub}.spare_heat" for hub in PANELS)],
+}
 LOADS = (
     ("Electricity, homes and offices", "kW", "electricity", ("home_electricity", "office_electricity")),
     ("Electricity, industry", "kW", "electricity", ("process_electricity",)),
@@ -62,7 +74,7 @@ def weather(series: pd.DataFrame, hours: float) -> Figure:
         title, unit, colour = WEATHER[column]
         _steps(ax, series[column].to_numpy(), hours, color=colour)
         _finish(ax, f"({letter}) {title}{'' if column in inputs.UNITS else ' (stand-in)'}", unit)
-    return figure
+    return _laid_out(figure)
 
 
 def loads(series: pd.DataFrame, hours: float, synthetic: bool) -> Figure:
@@ -72,7 +84,7 @@ def loads(series: pd.DataFrame, hours: float, synthetic: bool) -> Figure:
         for column, colour in zip(columns, (carrier_colour(carrier), theme.GREY), strict=False):
             _steps(ax, series[column].to_numpy(), hours, color=colour, label=f"{column.partition('_')[0]}s")
         _finish(ax, f"({letter}) {title}{' (synthetic)' if synthetic and carrier == 'high_heat' else ''}", unit)
-    return figure
+    return _laid_out(figure)
 
 
 def hub(result: xr.Dataset, name: str) -> Figure:
@@ -96,21 +108,14 @@ def hub(result: xr.Dataset, name: str) -> Figure:
                 _steps(ax, flow, hours, color=carrier_colour(carrier), label=shown(carrier))
                 unit = port_unit
         _finish(ax, f"({letter}) {title}, {'output' if ax.lines else 'idle'}", unit)
-    return figure
+    return _laid_out(figure)
 
 
 def flows(result: xr.Dataset) -> Figure:
-    """The week's energy as a Sankey diagram, with each unit's hub numbered as in the paper."""
-    numbers = {hub: number for number, hub in enumerate(dict.fromkeys(result["hub"].values.tolist()), 1)}
-    parts = zip(result["hub"].values, result["component"].values, strict=True)
-    names = {
-        f"{hub}.{part}": NAMES.get(f"{hub}.{part}", part) + f"\N{NO-BREAK SPACE}[{numbers[hub]}]" for hub, part in parts
-    }
-    figure = sankey(result, unit="MW", smallest=0.003, names=names)
-    caption = figure.axes[0].texts[-1]
-    hubs = ", ".join(f"[{number}] {hub}" for hub, number in numbers.items())
-    caption.set_text(f"Hubs: {hubs}. {caption.get_text()}")
-    return figure
+    """The week's energy as a Sankey diagram, with small parts in groups so that every flow can be drawn."""
+    nodes = set(sankey_links(result, unit="MW")[["source", "target"]].stack())
+    groups = {name: present for name, parts in GROUPS.items() if (present := [part for part in parts if part in nodes])}
+    return sankey(result, unit="MW", names=NAMES | SANKEY_NAMES, groups=groups)
 
 
 def price_ranges(ranges: xr.DataArray) -> Figure:
@@ -129,7 +134,7 @@ def price_ranges(ranges: xr.DataArray) -> Figure:
     line = plt.Line2D([], [], color="black", lw=1)
     names = ["price with a trace more load", "range of equally valid prices"]
     figure.legend([line, band], names, loc="outside lower center", ncols=2)
-    return figure
+    return _laid_out(figure)
 
 
 def restrictions(results: Mapping[str, xr.Dataset | None]) -> Figure:
@@ -149,7 +154,7 @@ def restrictions(results: Mapping[str, xr.Dataset | None]) -> Figure:
             colour = carrier_colour(port.rpartition(".")[2])
             _steps(ax, result["flow"].sel(port=port).values.round(2), hours, color=colour, label=name)
         _finish(ax, title, "kW", from_zero=word == "boiler")
-    return figure
+    return _laid_out(figure)
 
 
 def _grid(panels: int, columns: int, span: float, height: float = 1.65) -> tuple[Figure, list[Axes]]:
@@ -180,3 +185,11 @@ def _finish(ax: Axes, title: str, unit: str, from_zero: bool = True) -> None:
         low, high = ax.get_ylim()
         ax.set_ylim(low, high + 0.25 * (high - low))
         ax.legend(loc="upper right", ncols=2, borderaxespad=0, handlelength=1.2)
+
+
+def _laid_out(figure: Figure) -> Figure:
+    """Place the panels once. Matplotlib would do so again each time it saves or shows them, which doubles the time."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine("none")
+    return figure

@@ -1,6 +1,6 @@
 """The week's series. The paper publishes none, so public shapes are scaled to totals worked out from its Table 3."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -117,10 +117,10 @@ def turbine_power(speed: Any) -> Any:
 def reference_weather(data: str | Path, stand_ins: StandIns = REFERENCE) -> pd.DataFrame:
     """Return `irradiance` (W/m²) and `wind_speed` (m/s), scaled to Table 3's totals, and `temperature` (°C)."""
     totals = weekly_totals(data)
-    site = datasets.site_weather(Path(data))
+    site, year = (_read_once(read, Path(data).resolve()) for read in (datasets.site_weather, datasets.typical_year))
     speed = _week(site["wind_speed"], stand_ins.weather_week, "weather_week")
     temperature = _week(site["temperature"], stand_ins.temperature_week or stand_ins.weather_week, "temperature_week")
-    sun = _week(datasets.typical_year(Path(data))[stand_ins.sunlight], stand_ins.sun_week, "sun_week")
+    sun = _week(year[stand_ins.sunlight], stand_ins.sun_week, "sun_week")
     most_speed = np.full(len(WEEK), np.inf)
     most_speed[slice(*stand_ins.calm)] = STILL
 
@@ -148,7 +148,7 @@ def reference_series(data: str | Path, stand_ins: StandIns = REFERENCE) -> pd.Da
     """Return the week's available sun and wind and its loads, in `UNITS`."""
     weather = reference_weather(data, stand_ins)
     water = _week(datasets.water_inflow(Path(data)), "2022-01-03", "The water's week")
-    profiles = _week(_hourly_loads(Path(data).resolve()), stand_ins.load_week, "load_week")
+    profiles = _week(_read_once(_hourly_loads, Path(data).resolve()), stand_ins.load_week, "load_week")
     swing = profiles["hv_urban"] - profiles["hv_urban"].mean()
     national = 1 + (stand_ins.home_peak - 1) * swing / swing.max()
     if weather["temperature"].mean() >= 15:
@@ -209,6 +209,10 @@ def working_hours(hours: int = DAY_HOURS) -> np.ndarray:
 
 
 @cache
+def _read_once(read: Callable[[Path], pd.DataFrame], data: Path) -> pd.DataFrame:
+    return read(data)
+
+
 def _hourly_loads(data: Path) -> pd.DataFrame:
     return datasets.load_profiles(data)[["hv_urban", "G3-A"]].resample("h").mean()
 

@@ -44,9 +44,10 @@ def hubs(system: System) -> pd.DataFrame:
             flow = f"mean {np.mean(part.flow):.0f}, peak {np.max(part.flow):.0f} {system.carriers[part.carrier]}"
             rows.append((label, "load", part.carrier, flow))
     for name, network in system.resolved.networks.items():
-        for hub, limit in network.ports.items():
-            setting = f"{limit:.0f} {system.carriers[network.carrier]}, loss {network.loss:.0%}"
-            rows.append((f"{hub}.{name}", "network", network.carrier, setting))
+        for hub in network.ports:
+            limits = zip(("inject", "extract"), network.port_limits(hub), strict=True)
+            stated = [f"{way} {most:.0f} {system.carriers[network.carrier]}" for way, most in limits if most < np.inf]
+            rows.append((f"{hub}.{name}", "network", network.carrier, ", ".join([*stated, f"loss {network.loss:.0%}"])))
     order = list(system.hubs)
     rows.sort(key=lambda row: order.index(row[0].partition(".")[0]))
     return pd.DataFrame(rows, columns=["part", "port", "carrier", "setting"]).set_index("part")
@@ -55,7 +56,11 @@ def hubs(system: System) -> pd.DataFrame:
 def port_totals(result: xr.Dataset) -> pd.Series:
     """Return the totals through the paper's ports, by hub, port and carrier, with the signs of its Table 3."""
     flows = pd.DataFrame({name: result[name].values for name in ("hub", "component", "kind", "carrier")})
-    flows["total"] = (result["flow"] * result["weight"]).sum("time").values * result.attrs["step_hours"]
+    # The authors' code charges the air store through a converter, so its charging passes the return port.
+    air_store = result["component"] == "caes"
+    flows.loc[air_store.values, "kind"] = "converter"
+    flow = result["flow"].where(~air_store, result["flow"].clip(max=0))
+    flows["total"] = (flow * result["weight"]).sum("time").values * result.attrs["step_hours"]
     # The paper's turbine is a converter, whose import is the cube of the wind speed.
     turbine = flows["component"] == "wind_turbine"
     flows.loc[turbine, "carrier"] = "wind"
@@ -91,15 +96,15 @@ def printed_checks(data: str | Path) -> pd.DataFrame:
     returned = table.xs(("renewable", "return"))
     rows["hydrogen tank: out / in"] = (returned["hydrogen"] / returned["raw_hydrogen"], 0.97)
     drawn = -table["residential", "network", "electricity"] / len(WEEK)
-    rows["residential electricity port: mean kW, and its limit"] = (drawn, 5500)
+    rows["residential electricity port: mean kW drawn, and its limit"] = (drawn, 5500)
     # The electrolyser uses 1 / 0.9 for each kWh of hydrogen, and the compressor 0.1 / 0.9.
     used = returned["raw_hydrogen"] * 1.1 / 0.9
-    rows["renewable hub: kWh of electricity returned, and used"] = (returned["electricity"], used)
-    # Suppose that the rest charged the air store. The hub's balance then says how much the store gave back.
+    rows["renewable hub: kWh of electricity returned, and used for hydrogen"] = (returned["electricity"], used)
+    # The rest charged the air store. The hub's balance then says how much the store gave back.
     own = table.loc["renewable"]
     made = TURBINE * own["import", "wind"] + 0.1 * own["import", "solar"] + 0.5 * returned["hydrogen"]
     given_back = own["network", "electricity"] + returned["electricity"] - made
-    rows["air store: out / in, if it took the rest"] = (given_back / (returned["electricity"] - used), 0.65)
+    rows["air store: out / in"] = (given_back / (returned["electricity"] - used), 0.65)
     return pd.DataFrame(rows, index=["Table 3", "Tables 1 and 2"]).T.rename_axis("check")
 
 
