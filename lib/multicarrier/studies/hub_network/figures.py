@@ -50,7 +50,7 @@ GROUPS = {
     "losses and surplus": [".mid_heat_grid", "residential.heat_store", *(f"{hub}.spare_heat" for hub in PANELS)],
 }
 LOADS = (
-    ("Electricity, homes and offices", "kW", "electricity", ("home_electricity", "office_electricity")),
+    ("Electricity, buildings", "kW", "electricity", ("home_electricity", "office_electricity")),
     ("Electricity, industry", "kW", "electricity", ("process_electricity",)),
     ("Water, homes", "kg/h", "water", ("home_water",)),
     ("Water, offices", "kg/h", "water", ("office_water",)),
@@ -83,7 +83,8 @@ def loads(series: pd.DataFrame, hours: float, synthetic: bool) -> Figure:
     for ax, letter, (title, unit, carrier, columns) in zip(axes, ascii_lowercase, LOADS, strict=False):
         for column, colour in zip(columns, (carrier_colour(carrier), theme.GREY), strict=False):
             _steps(ax, series[column].to_numpy(), hours, color=colour, label=f"{column.partition('_')[0]}s")
-        _finish(ax, f"({letter}) {title}{' (synthetic)' if synthetic and carrier == 'high_heat' else ''}", unit)
+        mark = " (synthetic)" if carrier == "high_heat" else " (stand-in)"
+        _finish(ax, f"({letter}) {title}{mark if synthetic else ''}", unit)
     return _laid_out(figure)
 
 
