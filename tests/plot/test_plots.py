@@ -251,8 +251,10 @@ def test_a_returning_ribbon_crosses_no_other():
     figure = plot.sankey(mc.solve(loop().replace(beside), tie_break=True), names={"site.mill": "Paper mill"})
     others = ribbons(figure)
     returning = others.pop("site.fuel_cell > electricity")
-    others.pop("site.sun > electricity")  # it arrives alongside
-    assert [name for name, outline in others.items() if outline.intersects_path(returning)] == []
+    points = np.random.default_rng(0).uniform(size=(20000, 2)) * figure.bbox.size
+    inside = points[returning.contains_points(points)]
+    assert len(inside) > 100
+    assert [name for name, outline in others.items() if outline.contains_points(inside).any()] == []
     assert touched_labels(figure) == []
     assert labelled(figure)["site.mill"] == "Paper mill\n4"
 
