@@ -5,9 +5,6 @@ members: null  # how many of each study's other stand-ins in data/ensembles/ to 
 
 design: {whole_year: true, points: 5}
 
-hub_network:
-  ramps: [500, 250, 100]
-
 coupled_mpc:
   capacities: [0, 3, 6, 9, 12, 15, 18, 21]
   sweep_hours: null
@@ -17,7 +14,6 @@ coupled_mpc:
 
 trigeneration:
   map_points: 20
-  region_points: 25
 
 demand_response:
   generations: 256  # as in the paper

@@ -2,6 +2,7 @@
 
 import sys
 from importlib import import_module
+from importlib.util import find_spec
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
@@ -19,8 +20,8 @@ class _Package(ModuleType):
     """Loads its names on first use, which keeps CVXPY and Matplotlib out of jobs that solve or draw nothing."""
 
     def __getattr__(self, name: str) -> Any:
-        if name == "plot":
-            return import_module("multicarrier.plot")
+        if name != "solve" and name.isidentifier() and name[0] != "_" and find_spec(f"multicarrier.{name}"):
+            return import_module(f"multicarrier.{name}")
         if name in ("__all__", "__version__") or not name.startswith("_"):
             public = import_module("multicarrier.public")
             vars(self).update({each: getattr(public, each) for each in (*public.__all__, "__all__", "RECORDS")})

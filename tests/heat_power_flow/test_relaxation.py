@@ -8,12 +8,10 @@ import pytest
 from random_networks import random_district
 
 import multicarrier as mc
-from multicarrier.engine.solvers import Options
-from multicarrier.formulation.assemble import assemble
-from multicarrier.formulation.scaling import scale
+from multicarrier.formulation.problem import Problem
 from multicarrier.methods.steady import losses
 from multicarrier.methods.steady.floors import floors
-from multicarrier.methods.whole.optimise import optimise
+from multicarrier.methods.whole import assemble, optimise
 from multicarrier.physics.heat_flow import pipe_losses
 
 STEPS, TOLERANCE = 150, 1e-6
@@ -113,7 +111,7 @@ def mains_point(mains, state):
 def breaches(fabric, point, good):
     """Return by how much the point misses each bound, row and cone at the good steps."""
     found = {}
-    for name, variable in fabric.stand_ins.items():
+    for name, variable in fabric.auxiliaries.items():
         variable.save_value(np.where(good, point[name], np.nan))
         found[name] = np.maximum(variable.bounds[0] - point[name], point[name] - variable.bounds[1])[:, good]
     for variable in [entry.variable for entry in fabric.inputs] + [variable for variable, _ in fabric.outputs]:
@@ -132,7 +130,7 @@ def breaches(fabric, point, good):
 def test_every_true_state_lies_in_the_relaxation(seed):
     random, (grid, mains) = (
         np.random.default_rng(seed),
-        assemble(scale(district(seed, STEPS).resolved)).fabrics.values(),
+        assemble(Problem.of(district(seed, STEPS))).networks.values(),
     )
     (power, _), good = random_state(grid, random)
     assert good.sum() >= 10 and breaches(grid, grid_point(grid, power), good) == {}
@@ -145,7 +143,7 @@ def test_every_true_state_lies_in_the_relaxation(seed):
 
 
 def test_a_state_that_loses_too_little_is_outside():
-    mains = assemble(scale(district(0, STEPS).resolved)).fabrics["mains"]
+    mains = assemble(Problem.of(district(0, STEPS))).networks["mains"]
     state, good = random_state(mains, np.random.default_rng(0))
     point = mains_point(mains, state)
     assert len(breaches(mains, point | {"loss": 0.5 * point["loss"]}, good)) >= 3
@@ -154,5 +152,5 @@ def test_a_state_that_loses_too_little_is_outside():
 @pytest.mark.parametrize("seed", range(6))
 def test_the_bound_is_never_above_the_cost(seed):
     """A result clips its bound at its cost, so this reads the bound before that."""
-    optimum = optimise(scale(district(seed, 3).resolved), Options())
+    optimum = optimise(Problem.of(district(seed, 3)))
     assert optimum.lower_bound < optimum.assembly.objective.value * optimum.assembly.money

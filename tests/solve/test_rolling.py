@@ -326,3 +326,17 @@ def test_wrong_window_is_caught_and_solved_again(gap, fault, monkeypatch):
 
     monkeypatch.setattr(InteriorPoint, "solve", faulty)
     np.testing.assert_allclose(mc.solve(balancing(), window=5, gap=gap)["flow"], right["flow"], atol=0.1)
+
+
+def test_a_coefficient_that_varies_costs_no_second_solve(monkeypatch):
+    random = np.random.default_rng(0)
+    site = {
+        "grid": mc.Import(carrier="power", price=random.uniform(1, 2, 60)),
+        "pump": mc.Converter(inputs={"power": 1}, outputs={"heat": random.uniform(2, 4, 60)}, max={"heat": 9}),
+        "tank": mc.Storage(carrier="heat", capacity=12),
+        "rooms": mc.Load(carrier="heat", flow=random.uniform(1, 8, 60)),
+    }
+    system = mc.System(carriers={"power": "kW", "heat": "kW"}, hubs={"site": site})
+    plain = mc.solve(system, window=12, solver="HIGHS")
+    monkeypatch.setattr(compiled, "solve_continuous", lambda _: pytest.fail("a window fell back"))
+    assert mc.solve(system, window=12)["total_cost"] == pytest.approx(plain["total_cost"].item())

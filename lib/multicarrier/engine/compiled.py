@@ -90,6 +90,7 @@ class Compiled:
                 views["lower"][columns], views["upper"][columns] = 0.0, 1.0
         rows = np.repeat(np.arange(len(sizes)), sizes)
         self.data = Matrices(P, views["c"], A, views["b"], equal, views["lower"], views["upper"], integer, rows, groups)
+        self.data.transposed.data = A.data  # SciPy may have copied it, and it must follow the parameters
         self.solver: Simplex | InteriorPoint | None = None
         self.x, self.y, self.breach = np.full(width, np.nan), np.full(height, np.nan), np.nan
         self._sizes: Sizes | None = None
@@ -124,6 +125,7 @@ class Compiled:
         self._buffer[:] = self._map @ self.parameters
         if "P" in self.varying:
             self.data = replace(self.data)
+            self.data.transposed.data = self.data.A.data
 
     def solve(self) -> bool:
         """Solve a continuous problem for the current parameters, and tell whether there is a checked optimum."""

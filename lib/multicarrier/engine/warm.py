@@ -64,11 +64,15 @@ class Simplex:
         basis = highspy.HighsBasis()
         basis.col_status, basis.row_status = statuses[:width], statuses[width:]
         basis.valid = basis.alien = True  # HiGHS mends an alien basis that is singular
-        if not self.devex:  # exact steepest-edge weights for each new basis cost more than the few pivots left
+        self.use_devex()
+        self.highs.setBasis(basis)
+
+    def use_devex(self) -> None:
+        """Exact steepest-edge weights for each new basis cost more than the few pivots that are left."""
+        if not self.devex:
             self.devex = True
             self.highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
             self.highs.clearSolver()
-        self.highs.setBasis(basis)
 
     def marginals(self) -> np.ndarray:
         """Return the rise in cost for each unit more of b."""

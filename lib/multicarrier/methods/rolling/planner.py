@@ -144,7 +144,10 @@ class CompiledPlanner:
         if self.quadratic and self.quadratic.solve():
             return True
         if (solved := compiled.solve()) and isinstance(compiled.solver, Simplex):
-            compiled.solver.pass_basis_on(self.one_step_later)  # the next plan is much like this one, a step on
+            if self.carry.terms:  # these stay with a window's last step, so its own basis is the better start
+                compiled.solver.use_devex()
+            else:  # the next plan is much like this one, a step on
+                compiled.solver.pass_basis_on(self.one_step_later)
         return solved
 
     def _solve(self, length: int) -> bool:

@@ -1,6 +1,7 @@
 """Questions that the paper leaves open: prices, the worth of the networks, sizes, ramps and starts."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multicarrier.engine.compiled import Compiled
-from multicarrier.engine.solvers import Options
 from multicarrier.errors import Infeasible, InputError
-from multicarrier.formulation.assemble import assemble
+from multicarrier.formulation.problem import Problem
 from multicarrier.formulation.result import to_dataset
-from multicarrier.formulation.scaling import scale
-from multicarrier.methods.whole.optimise import optimise
+from multicarrier.methods.whole import assemble, optimise
 from multicarrier.model.exchange import Export, Import, Load
-from multicarrier.model.horizon import Horizon
 from multicarrier.model.storage import Storage
 from multicarrier.model.system import System
 from multicarrier.progress import progress
@@ -80,8 +77,8 @@ def price_ranges(system: System, balances: Sequence[str] = PRICED) -> xr.DataArr
     Both are shadow prices of the unchanged system, so where they differ the price is not unique. A side is NaN if the
     system cannot take the change.
     """
-    scaled, axis = scale(system.resolved), system.resolved.axis
-    optimum = optimise(scaled, Options())
+    problem, axis = Problem.of(system), system.resolved.axis
+    optimum, scaled = optimise(problem), problem.scaled
     result, solved = to_dataset(optimum), optimum.assembly.horizon
     ranges = xr.full_like(result["price"].sel(balance=list(balances)), np.nan).expand_dims(side=["less", "more"]).copy()
 
@@ -89,8 +86,9 @@ def price_ranges(system: System, balances: Sequence[str] = PRICED) -> xr.DataArr
     probes = {(hub, carrier): cp.Parameter(value=0.0) for hub, carrier in (label.split(".") for label in balances)}
     fixed = {key: np.round(switch.value) for key, switch in solved.switches.items()}
     loads = {balance: -probe * np.ones(axis.steps) for balance, probe in probes.items()}
-    assembly = assemble(scaled, Horizon(axis, fixed=fixed, reaches=solved.reaches), extra=loads)
-    compiled = Compiled(assembly.problem)
+    held = replace(problem, copies=(replace(problem.copies[0], fixed=fixed),))
+    assembly = assemble(held, extra=loads, big_m=[big_m.value for big_m in solved.big_ms])
+    compiled = assembly.compiled
     for (hub, carrier), probe in probes.items():
         to_price = scaled.money / scaled.scales[carrier] * axis.weights.mean() / axis.weights
         for side, sign in (("less", -1), ("more", 1)):
