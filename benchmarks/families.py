@@ -13,7 +13,7 @@ from multicarrier.studies.design.inputs import reference_series
 
 TITLE = "Families of plants and years"
 NOTE = (
-    "Each family has eight members, drawn from seeds: prices, efficiencies and sizes vary, and the days of our raw year "
+    "Each family has eight members, drawn from seeds: prices, efficiencies and sizes vary, and days of our raw year "
     "are shifted. Simplex is stopped at nine times our time, so a speed-up over it may be a lower bound."
 )
 SEEDS = range(100, 108)

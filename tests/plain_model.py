@@ -373,7 +373,7 @@ class Plain:
 
 
 class Futures(Plain):
-    """One plain model for each year and scenario, joined as the manual says. Only its `cheapest` is meant to be used."""
+    """One plain model for each year and scenario, joined as the manual says. Only `cheapest` is meant for use."""
 
     def __init__(self, model):
         self.limits, self.whole, self.rows = {}, set(), []

@@ -34,7 +34,8 @@ BASE = {
             "sale": {"type": "export", "carrier": "electricity", "price": [0.04, 0.1, 0.05, 0.2], "max": 30},
             "clean": supply("heat", 0.2),
             "dump": {"type": "export", "carrier": "heat", "price": 0.0},
-            "chp": {"type": "converter", "inputs": {"gas": 1}, "outputs": {"heat": 0.5, "electricity": 0.35}, "max": {"heat": 60}},
+            "chp": {"type": "converter", "inputs": {"gas": 1}, "outputs": {"heat": 0.5, "electricity": 0.35},
+                    "max": {"heat": 60}},
             "tank": {"type": "storage", "carrier": "heat", "capacity": 300, "charge_efficiency": 0.9},
         },
         "b": {
@@ -83,8 +84,15 @@ FEATURES = {
     "Years": LASTING | YEARS,
     "Years with scenarios": SCENARIOS | LASTING | YEARS,
 }
-LINES = {"voltage": 20, "slack": "a", "lines": [{"from": "a", "to": "b", "length": 1, "resistance": 0.1, "reactance": 0.1, "max_current": 900}]}  # fmt: skip
-PIPES = {"physics": "transient", "pipes": [{"from": "a", "to": "b", "length": 0.01, "diameter": 0.05, "heat_loss": 1e-6}]}  # fmt: skip
+LINES = {
+    "voltage": 20,
+    "slack": "a",
+    "lines": [{"from": "a", "to": "b", "length": 1, "resistance": 0.1, "reactance": 0.1, "max_current": 900}],
+}
+PIPES = {
+    "physics": "transient",
+    "pipes": [{"from": "a", "to": "b", "length": 0.01, "diameter": 0.05, "heat_loss": 1e-6}],
+}
 LESS_GAS, DEAR_GRID = {"hubs.a.gas.max": 70}, {"hubs.a.clean.price": 0.08}
 
 

@@ -122,5 +122,5 @@ def test_a_long_search_keeps_its_rules_and_bounds_its_gap():
 
 
 def test_solve_is_a_function_and_a_package():
-    code = "import multicarrier.legacy.network_flow as nf, multicarrier as mc; assert nf.District and callable(mc.solve)"
+    code = "import multicarrier.legacy.network_flow as n, multicarrier as mc; assert n.District and callable(mc.solve)"
     subprocess.run([sys.executable, "-c", code], check=True)

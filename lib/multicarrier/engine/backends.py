@@ -235,7 +235,7 @@ def _scip(data: Matrices, run: Run, tell: Tell | None) -> Answer:
 
 
 def _with_duals(data: Matrices, found: Answer) -> Answer:
-    """Add duals for a solver that has none to give. Another solver's fit every optimum, and the check holds it to them."""
+    """Add duals for a solver that gives none. Another solver's fit every optimum, and the check holds it to them."""
     return replace(found, y=(_clarabel if data.P.nnz else _highs)(data, Run(""), None).y)
 
 

@@ -36,7 +36,7 @@ class Conic:
         return np.ravel(dual, order="F") * (-1 if isinstance(constraint, cp.constraints.Equality) else 1)
 
     def solve(self, run: Run) -> Answer:
-        """Solve by the named solver, or else by Clarabel, or SCIP with integers. Those are then fixed, for the duals."""
+        """Solve by the named solver, else by Clarabel, or SCIP with integers. Those are then fixed, for the duals."""
         problem, is_integer = self.problem, self.problem.is_mixed_integer()
         first = replace(run, solver=run.solver or ("SCIP" if is_integer else "CLARABEL"))
         try:

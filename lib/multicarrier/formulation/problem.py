@@ -58,7 +58,8 @@ class Problem:
         copies = (
             Copy(
                 variant, scale(variant.resolved, units), year, scenario,
-                1.0 if scenario is None else system.scenarios[scenario].probability, 1.0 if year is None else years[year],
+                1.0 if scenario is None else system.scenarios[scenario].probability,
+                1.0 if year is None else years[year],
             )
             for (year, scenario), variant in system.variants.items()
         )  # fmt: skip

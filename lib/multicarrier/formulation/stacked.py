@@ -14,7 +14,7 @@ ABSENT_IS_ZERO = ("flow", "level", "on", "cost", "capacity", "total", "total_pri
 
 
 def stacked(results: Sequence[xr.Dataset], problem: Problem) -> xr.Dataset:
-    """Give the operation the dimensions `year` and `scenario`, and the design `year`. The dates are the first copy's."""
+    """Give the operation the dimensions `year` and `scenario`, and the design `year`. Dates are the first copy's."""
     years = {copy.year: copy.discount for copy in problem.copies}
     chances = {copy.scenario: copy.probability for copy in problem.copies}
     alike = _with_all_labels([result.assign_coords(time=results[0]["time"].variable) for result in results])

@@ -129,7 +129,7 @@ def _summary(result: xr.Dataset, figures: pd.DataFrame | None) -> pd.DataFrame:
 
 
 def write_workbook(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """Save `tables(result)` as an xlsx workbook, one sheet each after a summary. Names stay text, whatever they start with."""
+    """Save `tables(result)` as an xlsx workbook, one sheet each after a summary. Names always stay text."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Font

@@ -91,7 +91,8 @@ def headline(result: xr.Dataset) -> list[str]:
     if "investment" in result and (invested := float(overall(result, result["investment"]).sum())):
         kind = "Annuities and upkeep" if "outlay" in result else "Investment"
         lines.append(
-            f"{kind} {figure(invested)} {currency}, operation {figure(expected - invested)} {currency}, both {span(result)}"
+            f"{kind} {figure(invested)} {currency}, "
+            f"operation {figure(expected - invested)} {currency}, both {span(result)}"
         )
     if "planned_cost" in result:
         lines.append(f"Its guide planned {figure(float(result['planned_cost']))} {currency}")

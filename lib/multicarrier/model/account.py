@@ -44,7 +44,8 @@ class Account(Measured):
     unit: Unit = "1"
     """Of the total. Factors with units need it."""
     flows: dict[str, Factor] = {}
-    """`plant.gas` → a factor on the energy that flows, whichever way. A converter's is named with its carrier: `plant.chp.gas`."""
+    """`plant.gas` → a factor on the energy that flows, whichever way. A converter's is named with its carrier:
+    `plant.chp.gas`."""
     sizes: dict[str, Annotated[Any, Measure(low=-math.inf)]] = {}
     """Component or network → a factor on its size, optimised or fixed."""
     running: dict[str, Factor] = {}

@@ -153,7 +153,8 @@ class Piped(Part):
     lowest_return: TemperatureByHub = 30.0
     """Of transient flow only: the coolest that a substation can give back; it may be given by hub."""
     bypass: Annotated[Any, PlainValidator(partial(_by_hub, "kg/s", 0, 1e4))] = np.nan
-    """Of transient flow only: water that passes from supply to return at a hub; it may be given by hub. Without it, it opens by itself."""
+    """Of transient flow only: water that passes from supply to return at a hub; it may be given by hub. Without it, it
+    opens by itself."""
     _piping: Pipes = PrivateAttr()
 
     @property

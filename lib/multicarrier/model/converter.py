@@ -47,7 +47,8 @@ class Converter(Switched, Sized, Component):
     outputs: dict[Name, Coefficient] = {}
     """Each flow out, likewise. Beside an input of 1, this is an efficiency or a COP."""
     curve: Curve | None = None
-    """In place of coefficients: `{inputs: {gas: [20, 100]}, outputs: {heat: [12, 50]}}`. The unit is off, or on the lines through these points. Its first carrier is its activity."""
+    """In place of coefficients: `{inputs: {gas: [20, 100]}, outputs: {heat: [12, 50]}}`. The unit is off, or on the
+    lines through these points. Its first carrier is its activity."""
     part_load: dict[Name, PartLoadField] = {}
     """A smooth part-load curve."""
     min: dict[Name, Flow] = {}
@@ -110,8 +111,8 @@ class Converter(Switched, Sized, Component):
             Sized.doubts(self, axis)
             + (paid if is_free and np.any(self.running_price < 0) else [])
             + [
-                f"its ramp of {carrier} is less in one step than its least load, so it can neither start nor stop after "
-                "the first step. A ramp counts for each hour: raise it, or lower the least load."
+                f"its ramp of {carrier} is less in one step than its least load, so it can neither start nor stop "
+                "after the first step. A ramp counts for each hour: raise it, or lower the least load."
                 for carrier, ramp in ramps.items()
                 if ramp * axis.hours < (1 - 1e-9) * np.where(self._can_run(), least[carrier], np.inf).min() < np.inf
             ]

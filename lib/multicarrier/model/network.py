@@ -39,7 +39,8 @@ class Network(Wired, Piped, FlowSized):
 
     carrier: Carrier
     ports: dict[Name, Annotated[Rating, WrapValidator(_port)]] = {}
-    """Hub → its limit both ways, `null` for none, or `{inject: 500, extract: null}`. A pool needs two; lines and pipes give one to each hub that they reach."""
+    """Hub → its limit both ways, `null` for none, or `{inject: 500, extract: null}`. A pool needs two; lines and pipes
+    give one to each hub that they reach."""
     sources: tuple[Name, ...] | None = None
     """The hubs that may inject. Without it, all may."""
     loss: Annotated[Any, Measure()] = 0.0

@@ -53,7 +53,8 @@ class Storage(Sized, Component):
     exclusive: StrictBool = False
     """Forbid charging while discharging."""
     linked: StrictBool = False
-    """With `time.order`, the level carries on through the real sequence, to whose ends `initial` and `final` then apply."""
+    """With `time.order`, the level carries on through the real sequence, to whose ends `initial` and `final` then
+    apply."""
     throughput_price: Annotated[Any, Measure(money=1, flow=-1, hours=-1)] = 0.0
     """On all that is charged or discharged, for ageing."""
     quadratic_spill_price: Annotated[Any, Measure(money=1, flow=-2, hours=-1)] | None = None

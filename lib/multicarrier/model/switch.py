@@ -32,7 +32,8 @@ class Switched(Part):
     max_up: MostHours = math.inf
     """The longest run. Hours before the first step count only if `on_before` gives them."""
     max_down: MostHours = math.inf
-    """The longest pause, unless an outage prolongs it. Hours before the first step count only if `off_before` gives them."""
+    """The longest pause, unless an outage prolongs it. Hours before the first step count only if `off_before` gives
+    them."""
     on_before: Annotated[Any, Measure(named="h", words=("cyclic",))] = 0.0
     """How long the unit has been on before each period. `cyclic` makes a period follow its own end."""
     off_before: MostHours = math.inf

@@ -182,7 +182,7 @@ class System(Layout):
         return self._variants or {(None, None): self}
 
     def with_physics(self, physics: str | None) -> "System":
-        """Return the system with this physics on its lines and pipes. Beside transient pipes, lines stay as they are."""
+        """Return the system with this physics on its lines and pipes. Beside transient pipes, lines keep theirs."""
         if physics is None:
             return self
         if physics not in PHYSICS:

@@ -78,9 +78,11 @@ class Time(Schema):
     timezone: Annotated[str, PlainValidator(_timezone)] | None = None
     """The clock of `start` and of stamps without an offset, such as `Europe/Paris`."""
     weights: Annotated[Any, PlainValidator(_weights)] = (1.0,)
-    """`[90, 275]` cuts the horizon into two equal typical periods, which cost 90 and 275 times their own. Storage, ramps and starts begin anew in each."""
+    """`[90, 275]` cuts the horizon into two equal typical periods, which cost 90 and 275 times their own. Storage,
+    ramps and starts begin anew in each."""
     order: Annotated[Any, PlainValidator(_order)] | None = None
-    """`[0, 0, 1, 1]` is the real sequence of the typical periods, and so gives their weights. `linked` stores and monthly peaks need it."""
+    """`[0, 0, 1, 1]` is the real sequence of the typical periods, and so gives their weights. `linked` stores and
+    monthly peaks need it."""
 
     @property
     def period_weights(self) -> tuple[float, ...]:

@@ -41,7 +41,8 @@ def write_report(
     shown["costs"] = shown["costs"][~idle]
     money = f"{result['total_cost'].attrs['units']} {span(result.isel(year=0) if 'year' in result.dims else result)}"
     captions = {
-        "costs": f"In {money}. Investment is the annuity with upkeep. The outlay is paid once, and the lifetime is in years."
+        "costs": f"In {money}. Investment is the annuity with upkeep. The outlay is paid once, "
+        "and the lifetime is in years."
         if "outlay" in result else f"In {money}.",
         "accounts": f"Totals {money.partition(' ')[2]}.",
         "totals": f"Energies {money.partition(' ')[2]}.",

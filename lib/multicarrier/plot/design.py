@@ -28,7 +28,7 @@ ROW = 0.24  # inches
 
 @themed
 def sizes(result: xr.Dataset, ax: Axes | None = None) -> Figure:
-    """Draw each optimised size as a bar in its component's colour, with one panel for each unit, and a bar for each year."""
+    """Draw each optimised size in its component's colour, with a panel for each unit and a bar for each year."""
     labels = chosen(None, labels_of(result, "sized", futures=True), "optimised size")
     years = result["year"].values.tolist() if "year" in result.dims else [None]
     carriers = result["sized_carrier"].values if "sized_carrier" in result.coords else [""] * len(labels)

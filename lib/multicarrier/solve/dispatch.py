@@ -64,7 +64,8 @@ def solve(
     """
     problem = problem_of(
         system, physics, window=window, forecast=forecast, plant=plant, guide=guide, typical=typical, extend=extend,
-        solver=solver, solver_options=solver_options, verbose=verbose, gap=gap, time_limit=time_limit, tie_break=tie_break,
+        solver=solver, solver_options=solver_options, verbose=verbose, gap=gap, time_limit=time_limit,
+        tie_break=tie_break,
     )  # fmt: skip
     with calling(time_limit, system.currency, shown=window is None) as call:
         result = answer(problem)

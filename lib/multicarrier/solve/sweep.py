@@ -56,7 +56,7 @@ def sweep(
 def over_grid(
     evaluate: Callable[[dict[str, Any]], Measures], grid: Grid, part: tuple[int, int] = (0, 1), cores: Cores = 1
 ) -> xr.Dataset:
-    """Call `evaluate` with each design. `status` is solved, infeasible, unbounded or failed, and empty outside the part.
+    """Call `evaluate` with each design. `status` is solved, infeasible, unbounded, failed, or empty outside the part.
 
     Ctrl-C raises `Interrupted`, whose `result` has the designs that were finished.
     """

@@ -102,7 +102,7 @@ class Narrator(logging.Handler):
         print(f"The scorecard is {scorecard}, and the site is {site}.", file=sys.stderr)
 
     def failed(self) -> None:
-        """End with each failed job's last words, which follow the last empty line of its log, and with what ended it."""
+        """End with each failed job's last words, which follow its log's last empty line, and with what ended it."""
         for name, logs, cause in self.failures or [("The run", [], "\n".join(self.errors))]:
             text = Path(logs[0]).read_text("utf-8", "replace") if logs and Path(logs[0]).is_file() else ""
             last = [*text.strip().rpartition("\n\n")[2].splitlines()[-LAST_LINES:], *cause.splitlines()]

@@ -88,7 +88,7 @@ class Plan:
             return
 
     def seconds(self, rule: str, which: str = "") -> float:
-        """Return the usual seconds of a rule's job, `which` by its first wildcard. They order the jobs and pace the run."""
+        """Return the usual seconds of a rule's job, `which` by its first wildcard. They order and pace the run."""
         return self._seconds.get(f"{rule} {which}", self._seconds.get(rule, USUAL_SECONDS))
 
     def _takes_file(self, study: str, name: str) -> bool:

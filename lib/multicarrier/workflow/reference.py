@@ -1,4 +1,4 @@
-"""Write the manual's reference from the code. Run `python -m multicarrier.workflow.reference` after changing a field."""
+"""Write the manual's reference from the code. Run `python -m multicarrier.workflow.reference` after a change."""
 
 import inspect
 import re
@@ -49,7 +49,8 @@ def interface() -> str:
     errors = [item for item in public if inspect.isclass(item) and issubclass(item, BaseException)]
     return "\n\n".join(
         [
-            "## Classes\n\nTheir arguments are the [model file's fields](model-file.md), which `help(mc.Storage)` lists too.",
+            "## Classes",
+            "Their arguments are the [model file's fields](model-file.md), which `help(mc.Storage)` lists too.",
             "\n".join(records),
             *_section("Functions", "mc.", filter(inspect.isfunction, public)),
             *_section("A system's methods", "system.", methods),

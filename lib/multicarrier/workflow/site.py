@@ -1,4 +1,4 @@
-"""Build the static site: a front page, the executed notebooks and the manual. It needs no network, and only its search runs a script."""
+"""Build the static site: a front page, the executed notebooks and the manual. It needs no network."""
 
 import json
 import math

@@ -44,7 +44,7 @@ def typical(system: System, days: int, keep: Collection[int] = ()) -> System:
 
 
 def day_steps(axis: Axis) -> np.ndarray:
-    """Return the steps of each day. If a change of the clock leaves an hour over or short, it is dropped or repeated."""
+    """Return the steps of each day. An hour that a change of the clock adds or takes is dropped or repeated."""
     length, steps = round(24 / axis.hours), np.arange(axis.steps)
     if len(axis.period_weights) > 1 or axis.period_weights != (1.0,):
         raise InputError("typical: the system has weights or typical periods already. Give it the whole horizon.")
