@@ -20,6 +20,8 @@ except InputError as error:
 
 RESULTS, FIGURES, PYTHON, NARRATOR = PLAN.results, PLAN.figures, shlex.quote(sys.executable), Narrator(PLAN, workflow)
 JOB = "{PYTHON} -m multicarrier.workflow.job {params.task} {params.arguments:q} >> {log:q} 2>&1"
+# Long jobs start first, so that no core waits at the end. Ahead of them go the inputs, and one quick study to look at.
+AHEAD, QUICK_STUDY = 10_000, "hub_network"
 RAW = sorted(map(str, Path("data/raw").glob("*")))
 
 
@@ -74,7 +76,7 @@ rule clean_inputs:
         task="clean_inputs",
         arguments=lambda wildcards, output: json.dumps([wildcards.study, output[0]]),
         contents=lambda wildcards: PLAN.contents(wildcards.study, own=False),
-    priority: 2
+    priority: lambda wildcards: AHEAD + 2 * (wildcards.study == QUICK_STUDY)
     shell:
         JOB
 
@@ -105,7 +107,7 @@ for study, notebook in PLAN.notebooks.items():
             task="execute",
             arguments=arguments(source, executed, parameters, log),
             contents=PLAN.contents(study),
-        priority: 1
+        priority: AHEAD + 1 if study == QUICK_STUDY else PLAN.seconds(f"run_{study}")
         resources:
             mem_mb=2000,
             runtime=30,
@@ -123,7 +125,7 @@ for study, notebook in PLAN.notebooks.items():
             [f"{FIGURES}/{study}/{file}" for file in notebook.files],
         params:
             folder=f"{FIGURES}/{study}",
-        priority: 3
+        priority: AHEAD + 3
         shell:
             "cp {input.reports:q} {params.folder:q}"
 
@@ -139,6 +141,7 @@ rule run_tour:
     params:
         task="execute",
         arguments=arguments("notebooks/tour.ipynb", f"{RESULTS}/notebooks/tour.ipynb", {}, f"{RESULTS}/logs/run_tour.log"),
+    priority: PLAN.seconds("run_tour")
     shell:
         JOB
 
@@ -162,6 +165,7 @@ rule ensemble:
             [wildcards.study, PLAN.ensemble_jobs(wildcards.study)[int(wildcards.part)], output[0]]
         ),
         contents=lambda wildcards: PLAN.contents(wildcards.study, own=False),
+    priority: lambda wildcards: PLAN.seconds("ensemble", wildcards.study)
     resources:
         mem_mb=2000,
         runtime=30,

@@ -20,7 +20,7 @@ LIBRARY = Path(__file__).parents[1]
 GENERAL = ("engine", "formulation", "io", "legacy", "methods", "model", "physics", "plot", "series", "solve")
 SET_BY_WORKFLOW = ("data", "output")
 MEMBERS_A_JOB = 6
-USUAL_SECONDS = 5.0  # of a job that workflow/seconds.yaml does not list
+USUAL_SECONDS = 5  # of a job that workflow/seconds.yaml does not list
 ON_OWN_FILES = {"paper": "own", "quick": "own-quick"}
 KINDS: dict[Any, str] = {bool: "true or false", Real: "a number", str: "text", list | tuple: "a list", Mapping: "keys"}
 
@@ -87,7 +87,7 @@ class Plan:
         except (OSError, NotImplementedError):  # some cluster file systems have no locks
             return
 
-    def seconds(self, rule: str, which: str = "") -> float:
+    def seconds(self, rule: str, which: str = "") -> int:
         """Return the usual seconds of a rule's job, `which` by its first wildcard. They order and pace the run."""
         return self._seconds.get(f"{rule} {which}", self._seconds.get(rule, USUAL_SECONDS))
 
