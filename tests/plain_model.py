@@ -293,9 +293,10 @@ class Plain:
         """Return the least cost of an answer that holds when looked at closely, or None if no solver finds one."""
         costs = []
         quadratic = any(self.square.values())
-        for solver in ("SCIP",) if quadratic else ("HIGHS", "SCIP"):
+        routes = [("SCIP", "CLARABEL"), ("SCIP", "HIGHS")] if quadratic else [("HIGHS", "HIGHS"), ("SCIP", "HIGHS")]
+        for solver, then in routes:
             if (x := self._solve(self.rows, solver)) is not None:
-                x = self._solve(self.rows, "CLARABEL" if quadratic else "HIGHS", fixed=x)
+                x = self._solve(self.rows, then, fixed=x)
             if x is not None:
                 A, low, high = self._matrix(self.rows)
                 missed = np.maximum(np.maximum(low - A @ x, A @ x - high), 0)

@@ -93,7 +93,7 @@ PIPES = {
     "physics": "transient",
     "pipes": [{"from": "a", "to": "b", "length": 0.01, "diameter": 0.05, "heat_loss": 1e-6}],
 }
-LESS_GAS, DEAR_GRID = {"hubs.a.gas.max": 70}, {"hubs.a.clean.price": 0.08}
+LESS_GAS, DEAR_GRID = {"hubs.a.gas.max": 80}, {"hubs.a.clean.price": 0.08}
 
 
 @cache
@@ -154,8 +154,8 @@ WAYS = {
     "`window`": [solved(window=4)],
     "`guide`": [guided],
     "`typical`": [typical],
-    "`extend`": [lambda *given: extended(*given, lambda gas: gas <= 70)],
-    "Cone": [lambda *given: extended(*given, lambda gas: cp.norm(cp.vstack([gas, 0 * gas]), axis=0) <= 70)],
+    "`extend`": [lambda *given: extended(*given, lambda gas: gas <= 80)],
+    "Cone": [lambda *given: extended(*given, lambda gas: cp.norm(cp.vstack([gas, 0 * gas]), axis=0) <= 80)],
     "`front`": [fronted],
     "`sweep`": [swept],
     "Steady": [plainly(lambda system: cost(mc.solve(laid(system, "electricity", LINES))))],
@@ -192,4 +192,6 @@ def test_a_pair_is_right_or_refused(feature, way, monkeypatch):
         with pytest.raises(mc.InputError) if mark == "no" else nullcontext():
             found, best = solve(system, feature)
             # A heuristic may cost more than the optimum, though in so small a model not by much.
-            assert found == pytest.approx(best, rel=2e-4) or (mark == "near" and best < found < 1.2 * best)
+            # On transient pipes a load shifts by minutes, and so may do a little better than by whole steps.
+            least = 0.99 * best if way == "Transient" else best
+            assert found == pytest.approx(best, rel=2e-4) or (mark == "near" and least < found < 1.2 * best)
