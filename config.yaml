@@ -3,7 +3,7 @@
 run: paper  # any other name keeps the whole run in results/runs/<name>/ and leaves figures/ alone
 members: null  # how many of each study's other stand-ins in data/ensembles/ to run; null is all
 
-design: {whole_year: true, points: 5}
+design: {whole_year: true, points: 5, window: 48}
 
 coupled_mpc:
   capacities: [0, 3, 6, 9, 12, 15, 18, 21]
@@ -13,7 +13,7 @@ coupled_mpc:
   slsqp_hours: 48
 
 trigeneration:
-  map_points: 20
+  map_points: 12
 
 demand_response:
   generations: 256  # as in the paper
