@@ -94,7 +94,7 @@ def test_imports_point_down():
     "module, source",
     [
         ("model/storage.py", "from multicarrier.formulation.assemble import assemble"),
-        ("plot/theme.py", "def draw():\n    from multicarrier import io"),
+        ("plot/theme.py", "def draw():\n    from multicarrier import solve"),
         ("methods/whole/ties.py", "import multicarrier as mc"),
         ("methods/shifting/milp.py", "from multicarrier.solve.dispatch import solve"),
         ("methods/rolling/loop.py", "from multicarrier.methods.whole.ties import break_ties"),

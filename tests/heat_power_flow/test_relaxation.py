@@ -19,7 +19,7 @@ TANK = {"type": "tank", "carrier": "heat", "volume": 20, "heat_loss": 1.1, "init
 
 
 def district(seed, steps):
-    """A tree or a mesh. Some have a tank, a least supply, a transformer or returns that differ by hub."""
+    """A tree or a mesh. Some have a tank, bypasses, a limit on head, a transformer or varying temperatures."""
     model, random = random_district(seed, steps, least_price=-0.05), np.random.default_rng(seed)
     names, (feeder, mains) = list(model["hubs"]), model["networks"].values()
     if seed % 2:
@@ -27,7 +27,16 @@ def district(seed, steps):
     if seed % 4 >= 2:
         mains["return_temperature"] = {name: random.uniform(30, 50) for name in names}
     if seed % 5 == 0:
-        mains["least_supply"] = 58
+        mains["least_supply"] = 72 if seed in (0, 10) else 58  # the first is above the coolest supply
+    if seed % 6 == 3:
+        mains["bypass"] = 0.03
+    if seed % 7 == 1:
+        mains["max_head"] = 15
+    if seed % 3 == 2:
+        low = random.uniform(60, 80, steps)
+        mains["supply_limits"] = [low.tolist(), (low + random.uniform(0, 15, steps)).tolist()]
+    if seed % 8 == 4:
+        mains["return_temperature"] = random.uniform(30, 50, steps).tolist()
     if seed % 4 == 1:
         model["hubs"]["top"] = {"grid": model["hubs"]["plant"].pop("grid"), "sale": model["hubs"]["plant"].pop("sale")}
         transformer = {"from": "top", "to": "plant", "rating": 1500, "from_voltage": 20, "to_voltage": 4.16}
@@ -42,7 +51,7 @@ def random_state(fabric, random):
     for entry in fabric.inputs:
         low, high = (np.broadcast_to(side, steps) for side in (entry.low, entry.high))
         if entry.follows:  # a tank's layer
-            low, high = np.full(steps, 30.0), np.full(steps, 95.0)
+            low, high = np.full(steps, 30.0), np.full(steps, fabric.supply_limits[1].max())
         low, high = np.where(np.isfinite(low), low, -entry.span), np.where(np.isfinite(high), high, entry.span)
         share = np.clip(random.uniform(-0.4, 1.4, steps), 0, 1)
         value = low + share * (high - low)

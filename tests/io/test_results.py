@@ -37,7 +37,7 @@ def test_tables_split_the_cost(system, result):
     tables = mc.tables(result)
     costs = tables["costs"].loc[f"site.{ODD}"]
     assert (costs["investment"], costs["operation"]) == approx((14_000, 2000 * system.series["price"].sum()))
-    assert tables["sizes"].values.tolist() == [[approx(2000), "kW"]]
+    assert tables["sizes"][["size", "unit", "carrier"]].values.tolist() == [[approx(2000), "kW", "heat"]]
     assert tables["accounts"].loc["co2", "total"] == approx(0.4 * 24 * 61)
     assert tables["series"].index.equals(system.series.index)
 
@@ -46,7 +46,7 @@ def test_names_stay_text_in_the_workbook_and_the_report(system, result, tmp_path
     renamed = mc.System(carriers={"heat": "kW"}, hubs={ODD: system.hubs["site"]}, series=system.series[:3])
     mc.write_workbook(mc.solve(renamed), tmp_path / "a.xlsx")
     book = openpyxl.load_workbook(tmp_path / "a.xlsx")
-    assert book.sheetnames == ["costs", "sizes", "accounts", "totals", "series"]
+    assert book.sheetnames == ["summary", "costs", "sizes", "accounts", "totals", "series"]
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row if str(cell.value).startswith("=")]
     assert cells and {cell.data_type for cell in cells} == {"s"}
 

@@ -32,6 +32,7 @@ CURVE = {"inputs": {"gas": [1, 5]}, "outputs": {"heat": [1, 4]}}
 CHANGES = {
     "hubs.a.load": {"carrier": "electricity", "flow": 3},
     "hubs.a.import": {"carrier": "electricity", "price": 2, "min": 4, "max": 4, "quadratic_price": 0.1},
+    "hubs.b.backup": {"fixed_cost": 3},
     "hubs.a.export": {"carrier": "gas", "price": 2, "min": 1, "max": 1, "quadratic_price": 0.5},
     "hubs.a.converter": {
         "inputs": {"gas": 2},
@@ -96,7 +97,10 @@ def test_a_unit_that_has_just_stopped_stays_off():
 def test_every_field_is_covered():
     """A field is changed above, or is used by a case with a worked answer or by the tests of networks."""
     folder = Path(__file__).parents[1]
-    files = [*folder.glob("cases/*.toml"), folder / "solve/test_networks.py"]
+    files = [
+        *folder.glob("cases/*.toml"),
+        *(folder / f"solve/test_{name}.py" for name in ("networks", "deciding", "planning")),
+    ]
     files += [path for study in ("demand_response", "heat_power_flow") for path in folder.glob(f"{study}/*.py")]
     used = set(re.findall(r"(\w+)\"?(?::|=)", "".join(path.read_text("utf-8") for path in files)))
     schemas = {f"hubs.a.{name}": schema for name, schema in COMPONENT_TYPES.items()} | {"networks.pipe": mc.Network}

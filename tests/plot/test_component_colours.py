@@ -36,7 +36,7 @@ def drawn(result):
         pairs += [(line.get_gid(), line.get_color()) for line in plot.duration(result, balance).axes[0].lines[:-1]]
     pairs += [("tank", plot.levels(result).axes[0].lines[0].get_color())]
     for ax in plot.sizes(result).axes:
-        names = (tick.get_text().split(": ")[1] for tick in ax.get_yticklabels())
+        names = (tick.get_text().split(": ")[1].partition(" (")[0] for tick in ax.get_yticklabels())
         pairs += [(name, bar.get_facecolor()) for name, bar in zip(names, ax.patches, strict=True)]
     plt.close("all")
     return {name: {to_hex(colour) for other, colour in pairs if other == name} for name, _ in pairs}

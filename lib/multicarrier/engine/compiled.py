@@ -193,7 +193,7 @@ def _split_matrix(tensor: Any, height: int, width: int, count: int) -> tuple[spa
     entries.eliminate_zeros()
     position = entries.row.astype(np.int64)
     inside = position < height * width
-    cells, cell_of = np.unique(position[inside], return_inverse=True)  # column by column, as CSC stores them
+    cells, cell_of = np.unique(position[inside], return_inverse=True)  # column by column, as in CSC
     starts = np.searchsorted(cells, np.arange(width + 1) * height)
     pattern = sparse.csc_matrix((np.ones(len(cells)), cells % max(height, 1), starts), shape=(height, width))
     onto_cells = sparse.csr_array((entries.data[inside], (cell_of, entries.col[inside])), shape=(len(cells), count))

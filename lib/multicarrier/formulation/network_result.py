@@ -11,8 +11,15 @@ import xarray as xr
 from multicarrier.formulation.network_model import Reported
 from multicarrier.model.network import Network
 from multicarrier.model.tank import LAYERS
+from multicarrier.physics.hydraulics import Pipes, heads
 
 Reports = Mapping[str, tuple[Network, Reported, Sequence[str]]]
+
+
+def hydraulics(pipes: Pipes, flow: np.ndarray) -> Reported:
+    """Return each pipe's share of its largest flow, and how far each hub's head lies below the highest."""
+    loading = np.abs(flow) / pipes.max_flow[:, None]
+    return {"pipe_loading": ("pipe", loading, "1"), "head_fall": ("hub", heads(pipes, flow), "m")}
 
 
 def with_networks(result: xr.Dataset, reports: Reports) -> xr.Dataset:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from multicarrier.engine.clock import clock, relative_gap
 from multicarrier.errors import ModelWarning, joined
 from multicarrier.formulation.assemble import Assembly, Balance, value_of
 from multicarrier.formulation.diagnose import runaway_flows
+from multicarrier.model.system import Resolved
 
+ALIKE = 0.7  # of two names, by difflib: one slip in four letters
 NOISE = 1e-6  # of a flow's own size
 WIDE_GAP = 0.05
 RUNAWAY = 1e6  # times every load
@@ -97,12 +100,29 @@ def _doubts(assembly: Assembly) -> list[tuple[str, str]]:
         for doubt in part.doubts(system.axis)
     ]
     found += [(name, doubt) for name, model in assembly.networks.items() for doubt in model.doubts()]
+    found += [(name, doubt) for name in system.networks for doubt in _stray_ends(system, name)]
     for name, account in system.accounts.items():
         for kind, label, factor in account.terms():
             on = assembly.blocks[label].on if kind in ("running", "starts") else None
             if on is not None and is_unbuilt(assembly, label) and np.any(np.round(on.value) * factor):
                 found.append((label, f"account '{name}' counts it as on at a size of 0. Give it a min_capacity."))
     return found
+
+
+def _stray_ends(system: Resolved, name: str) -> list[str]:
+    """Find the junctions that are probably a misspelt hub: one that has the carrier, and is on no network of it."""
+    graph, carrier = system.networks[name].graph, system.networks[name].carrier
+    if graph is None:
+        return []
+    joined_up = {hub for network in system.networks.values() if network.carrier == carrier for hub in network.ports}
+    hubs = (label.partition(".")[0] for label, part in system.components.items() if carrier in part.proportions())
+    apart = {hub.casefold(): hub for hub in hubs if hub not in joined_up}
+    found = []
+    for node, branches in zip(graph.nodes, np.abs(graph.incidence).sum(axis=1), strict=True):
+        alike = get_close_matches(node.casefold(), apart, 1, ALIKE if branches > 1 else 0.0)
+        if alike and node not in system.networks[name].ports:
+            found.append(f"'{node}' names no hub, and nothing reaches hub '{apart[alike[0]]}'. Check the spelling.")
+    return found[:3]
 
 
 def _waste(assembly: Assembly) -> list[str]:

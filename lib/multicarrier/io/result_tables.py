@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from multicarrier.errors import InputError
+from multicarrier.io.branch_tables import branches, networks
 from multicarrier.io.decision import FUTURES, decision, operations, span
 from multicarrier.io.output import atomic
 from multicarrier.units import times_hours
@@ -22,7 +23,8 @@ ACCOUNT_EXTRAS = {"baseline": "baseline_total", "overrun": "overrun"}
 def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     """Return a result's `costs`, `sizes`, `accounts`, `totals` and `series`, each with its units.
 
-    Where they apply, `decision` comes first, and `cash_flow`, `scenarios`, `shifts` and `period_levels` follow.
+    Where they apply, `decision` comes first, and `cash_flow`, `scenarios`, `networks`, `branches`, `shifts` and
+    `period_levels` follow.
     With years or scenarios, those lead each table's index.
     """
     if not isinstance(result, xr.Dataset) or not {"flow", "cost"} <= set(result) or "time" not in result.dims:
@@ -38,6 +40,8 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     if "scenario" in result.dims:
         columns = {"probability": result["probability"].values, "cost": result["scenario_cost"].values}
         found["scenarios"] = pd.DataFrame(columns, _index(result, "scenario")).assign(unit=f"{currency} {span(result)}")
+    if result.sizes.get("line") or result.sizes.get("pipe"):
+        found |= {"networks": of_each(result, networks), "branches": of_each(result, branches)}
     for name, variable in (("shifts", "shift"), ("period_levels", "period_level")):
         if variable in result:
             found[name] = of_each(result, partial(_by_label, variable))

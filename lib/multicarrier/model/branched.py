@@ -1,7 +1,8 @@
 """The fields of a network with lines, and of one with pipes. Temperatures are in °C."""
 
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
+from functools import partial, reduce
+from numbers import Real
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from pydantic import PlainValidator, PrivateAttr, model_validator
 from multicarrier.errors import InputError, suggest
 from multicarrier.limits import MAX_HUBS
 from multicarrier.model.component import Part
-from multicarrier.model.schema import FieldError, Measure, Name, brief, number
+from multicarrier.model.schema import FieldError, Measure, Name, Span, brief, number
 from multicarrier.model.time import Axis
 from multicarrier.physics.ac_flow import Lines
 from multicarrier.physics.branches import BRANCH_COLUMNS, Table, branch_table, lines_of, pipes_of, split_branches
@@ -20,6 +21,7 @@ from multicarrier.physics.hydraulics import Pipes, Pumps
 from multicarrier.units import convert, split_quantity
 
 RETURN_TEMPERATURE = 35.0
+WATER = Measure(named="degC", high=200, varies=True)
 LEAST_LIFT = 5.0  # K between the coolest supply and the warmest return
 
 
@@ -51,6 +53,29 @@ def _by_hub(unit: str, low: float, high: float, value: Any) -> Any:
     if isinstance(value, Mapping):
         return pd.Series({str(hub): _amount(unit, low, high, item) for hub, item in value.items()}, dtype=float)
     return value if isinstance(value, pd.Series) else _amount(unit, low, high, value)
+
+
+def _water(value: Any) -> Any:
+    """Return a number in °C, or else what names or lists a value for each step."""
+    is_number = isinstance(value, Real) or (isinstance(value, str) and split_quantity(value))
+    return _amount("degC", WATER.low, WATER.high, value) if is_number else WATER.accept(value)
+
+
+def _water_limits(value: Any) -> Span:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(f"expected [least, most], not {brief(value)}.")
+    limits = Span(*map(_water, value))
+    if all(isinstance(limit, float) for limit in limits):
+        _pair("degC", WATER.low, WATER.high, limits)
+    return limits
+
+
+def _water_by_hub(value: Any) -> Any:
+    if isinstance(value, pd.Series) and all(isinstance(hub, str) for hub in value.index):
+        value = value.dropna().to_dict()
+    if isinstance(value, Mapping) and not isinstance(value.get("column"), str):
+        return {str(hub): _water(item) for hub, item in value.items()}
+    return _water(value)
 
 
 def _rows(value: Any) -> pd.DataFrame:
@@ -130,9 +155,9 @@ class Piped(Part):
 
     pipes: Branches | None = None
     """A table of branches, for district heating: a file, or a list of rows."""
-    supply_limits: Annotated[Any, PlainValidator(partial(_pair, "degC", 0, 200))] = (65.0, 95.0)
-    """The range within which hubs feed in."""
-    return_temperature: TemperatureByHub = RETURN_TEMPERATURE
+    supply_limits: Annotated[Any, WATER, PlainValidator(_water_limits)] = Span(65.0, 95.0)
+    """The range within which hubs feed in. Each end may vary, as a heating curve does."""
+    return_temperature: Annotated[Any, WATER, PlainValidator(_water_by_hub)] = RETURN_TEMPERATURE
     """At which consumers give their water back; it may be given by hub."""
     least_supply: Temperature | None = None
     """At each hub that draws heat."""
@@ -153,8 +178,10 @@ class Piped(Part):
     lowest_return: TemperatureByHub = 30.0
     """Of transient flow only: the coolest that a substation can give back; it may be given by hub."""
     bypass: Annotated[Any, PlainValidator(partial(_by_hub, "kg/s", 0, 1e4))] = np.nan
-    """Of transient flow only: water that passes from supply to return at a hub; it may be given by hub. Without it, it
-    opens by itself."""
+    """The least flow at a hub with only loads; it may be given by hub. What the hub does not need passes from supply
+    to return. Without it, a bypass opens as far as `least_supply` needs, and 0 forbids that."""
+    max_head: Annotated[float, amount("m", 0.001, 1e5)] | None = None
+    """The most by which the supply's head may differ between two hubs. Without it, over 160 m gives a warning."""
     _piping: Pipes = PrivateAttr()
 
     @property
@@ -166,14 +193,12 @@ class Piped(Part):
         return Pumps(self.pump_efficiency, self.local_losses, self.substation_head)
 
     def at_nodes(self, name: str) -> np.ndarray:
-        """Return a field that may differ by hub, for each node. A hub that it leaves out has the default."""
-        value, nodes = getattr(self, name), list(self.piping.graph.nodes)
-        default = Piped.model_fields[name].default
-        return (
-            value.reindex(nodes).fillna(default).to_numpy()
-            if isinstance(value, pd.Series)
-            else np.full(len(nodes), value)
-        )
+        """Return a field that may differ by hub, as [node] or [node, step]. A hub left out has the default."""
+        value, default = getattr(self, name), Piped.model_fields[name].default
+        if isinstance(value, pd.Series):
+            value = value.dropna().to_dict()
+        each = [value.get(node, default) if isinstance(value, dict) else value for node in self.piping.graph.nodes]
+        return np.array(np.broadcast_arrays(*each), dtype=float)
 
     @model_validator(mode="after")
     def _lay(self) -> Self:
@@ -185,21 +210,36 @@ class Piped(Part):
             raise FieldError(("pipes",), str(error).removeprefix("the table: ")) from None
         nodes = self.piping.graph.nodes
         for name in ("return_temperature", "lowest_return", "bypass"):
-            for hub in getattr(getattr(self, name), "index", ()):
+            for hub in given.keys() if isinstance(given := getattr(self, name), dict | pd.Series) else ():
                 if hub not in nodes:
                     raise FieldError((name, hub), f"no pipe reaches this hub. {suggest(hub, nodes)}")
-        given = self.return_temperature
-        if self.supply_limits[0] < (warmest := np.max(given)) + LEAST_LIFT:
-            raise FieldError(
-                ("supply_limits",), f"begin these at least {LEAST_LIFT:g} K above the return of {warmest:g} °C."
-            )
-        if (self.least_supply or 0) > self.supply_limits[1]:
-            raise FieldError(
-                ("least_supply",), f"no hub feeds in above {self.supply_limits[1]:g} °C. Raise supply_limits."
-            )
+        if all(isinstance(value, float) for value in (*self.supply_limits, *self._returns)):
+            self._check_temperatures(lambda _: "")
         return self
+
+    @property
+    def _returns(self) -> list[Any]:
+        given = self.return_temperature
+        return [*given.values()] or [RETURN_TEMPERATURE] if isinstance(given, dict) else [given]
+
+    def _check_temperatures(self, when: Callable[[int], str]) -> None:
+        low, high, warmest = np.broadcast_arrays(*self.supply_limits, np.atleast_1d(reduce(np.maximum, self._returns)))
+        cooling = "a supply colder than its return makes a cooling network, and pipes carry only heat. Use a pool."
+        faults = (
+            ("supply_limits", low > high, "the least, {low:g}, is above the most, {high:g}."),
+            ("supply_limits", high < warmest, cooling),
+            ("supply_limits", low < warmest + LEAST_LIFT, "begin these at least {lift:g} K above the return of "
+             "{back:g} °C."),
+            ("least_supply", high < (self.least_supply or 0), "no hub feeds in above {high:g} °C. Raise "
+             "supply_limits."),
+        )  # fmt: skip
+        for name, wrong, reason in faults:
+            for step in np.flatnonzero(wrong)[:1]:
+                said = reason.format(low=low[step], high=high[step], back=warmest[step], lift=LEAST_LIFT)
+                raise FieldError((name,), when(step) * (len(wrong) > 1) + said)
 
     def check(self, axis: Axis) -> None:
         if self.pipes is not None:
-            coldest = self.at_nodes("return_temperature").min() - 1e-9
+            self._check_temperatures(lambda step: f"at {axis.label(step)}, ")
+            coldest = self.at_nodes("return_temperature").min(axis=0) - 1e-9
             axis.check_order(self.ground_temperature, coldest, ("ground_temperature",), "return_temperature")

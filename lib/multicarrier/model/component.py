@@ -73,6 +73,7 @@ class Block:
     given_sizes: dict[str, float] = field(default_factory=dict)  # by carrier: those that are there and cannot grow
     investment: Investment | None = None
     peak: Peak | None = None
+    lifted: dict[str, cp.Variable] = field(default_factory=dict)  # by carrier: heat whose COP a network settles
     goal: LevelGoal | None = None
     set_points: dict[str, cp.Variable] = field(default_factory=dict)  # what a plant may report otherwise, by name
 
@@ -108,6 +109,10 @@ class Part(Measured):
 
     def settled(self) -> Self:
         """Return the resolved part with whatever follows from its other fields filled in."""
+        return self
+
+    def placed_at(self, hub: str, networks: Mapping[str, Any]) -> Self:
+        """Return the part, before it is resolved, with what it needs to know of the resolved networks."""
         return self
 
     def needs_whole_horizon(self, axis: Axis) -> str | None:

@@ -7,10 +7,11 @@ from typing import Annotated, Any, Literal, Self
 
 import cvxpy as cp
 import numpy as np
-from pydantic import model_validator
+from pydantic import WrapValidator, model_validator
 
 from multicarrier.errors import suggest
 from multicarrier.model import nonlinear
+from multicarrier.model.carnot import Carnot, FeedingCarnot, coefficient
 from multicarrier.model.component import Block, Component, total
 from multicarrier.model.curve import Curve
 from multicarrier.model.horizon import Horizon
@@ -31,7 +32,7 @@ from multicarrier.model.size import (
 from multicarrier.model.switch import Switched
 from multicarrier.model.time import Axis
 
-Coefficient = Annotated[Any, Measure(flow=1, activity=-1, varies=True)]
+Coefficient = Annotated[Any, Measure(flow=1, activity=-1, varies=True), WrapValidator(coefficient)]
 
 
 class Converter(Switched, Sized, Component):
@@ -45,7 +46,8 @@ class Converter(Switched, Sized, Component):
     inputs: dict[Name, Coefficient] = {}
     """Each flow in is its coefficient times the unit's activity."""
     outputs: dict[Name, Coefficient] = {}
-    """Each flow out, likewise. Beside an input of 1, this is an efficiency or a COP."""
+    """Each flow out, likewise. Beside an input of 1, this is an efficiency or a COP, which may be
+    `{carnot: 0.5, source: outdoor, sink: 55}`."""
     curve: Curve | None = None
     """In place of coefficients: `{inputs: {gas: [20, 100]}, outputs: {heat: [12, 50]}}`. The unit is off, or on the
     lines through these points. Its first carrier is its activity."""
@@ -71,9 +73,25 @@ class Converter(Switched, Sized, Component):
 
     @property
     def sides(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The inputs and the outputs, wherever they are given."""
+        """The inputs and the outputs, wherever they are given. A COP that a network settles counts at its least."""
         source = self.curve or self
-        return source.inputs, source.outputs
+        return _numbers(source.inputs), _numbers(source.outputs)
+
+    @property
+    def feeding(self) -> dict[str, FeedingCarnot]:
+        """The outputs whose COP is optimised with a network's supply temperature."""
+        return {name: cop for name, cop in self.outputs.items() if isinstance(cop, FeedingCarnot) and cop.is_optimised}
+
+    def placed_at(self, hub: str, networks: Mapping[str, Any]) -> Self:
+        sides = {
+            side: {
+                name: value.on(hub, name, networks, (side, name)) if isinstance(value, Carnot) else value
+                for name, value in getattr(self, side).items()
+            }
+            for side in ("inputs", "outputs")
+            if any(isinstance(value, Carnot) for value in getattr(self, side).values())
+        }
+        return self.model_copy(update=sides) if sides else self
 
     @property
     def _both_sides(self) -> dict[str, Any]:
@@ -92,6 +110,12 @@ class Converter(Switched, Sized, Component):
         return self
 
     def check(self, axis: Axis) -> None:
+        for side in ("inputs", "outputs"):
+            for carrier, value in getattr(self, side).items():
+                if isinstance(value, Carnot):
+                    value.check(axis, (side, carrier))
+        if self.feeding and self.part_load:
+            raise FieldError(("part_load",), "this needs a known COP. Give the sink as a temperature.")
         Sized.check(self, axis)
         Switched.check(self, axis)
         nonlinear.check_curves(self)
@@ -157,7 +181,7 @@ class Converter(Switched, Sized, Component):
         is_rated_by_output = (
             self.max.keys() | self.capacity_price.keys() | self.cost_curve.keys()
         ) & self.outputs.keys()
-        return available(sum(self.outputs.values()) > 0, rated) if is_rated_by_output else rated
+        return available(sum(self.sides[1].values()) > 0, rated) if is_rated_by_output else rated
 
     def _can_run(self) -> Any:
         rated = reduce(np.minimum, self.max.values(), np.inf) if self.curve else self.rated_activity()
@@ -198,6 +222,12 @@ class Converter(Switched, Sized, Component):
         block.set_points["activity"] = activity
         # flow = coefficient × activity
         flows = {carrier: horizon.times(value, activity) for carrier, value in self._both_sides.items()}
+        for carrier, cop in self.feeding.items():
+            # least COP × activity ≤ flow ≤ greatest COP × activity, and the network's physics says where
+            limit = available(self.availability, self.max.get(carrier, math.inf))
+            least, flow = flows[carrier], horizon.variable(f"{carrier} lifted", upper=limit)
+            flows[carrier] = block.lifted[carrier] = flow
+            block.constraints += [flow >= least, flow <= horizon.times(cop.extremes[1], activity)]
         if self.needs_switch(horizon):
             # min_load × rating × on ≤ activity ≤ most × on
             on = block.on = horizon.switch("on")
@@ -207,5 +237,15 @@ class Converter(Switched, Sized, Component):
                 lacking = size - flows[carrier] / self.min_load
                 block.constraints.append(horizon.gate(size, self.largest(carrier), 1 - on, lacking))
             if self.min_load and not free:
-                block.constraints.append(activity >= horizon.times(self.min_load * rated, on))
+                rating = next((carrier for carrier in self.feeding if self.max.keys() == {carrier}), None)
+                load, full = (activity, rated) if rating is None else (flows[rating], self.max[rating])
+                block.constraints.append(load >= horizon.times(self.min_load * full, on))
         return flows, activity
+
+
+def _numbers(side: Mapping[str, Any]) -> dict[str, Any]:
+    def number(value: Any) -> Any:
+        is_resolved = isinstance(value, Carnot) and all(isinstance(v, float | np.ndarray) for v, *_ in value.measured())
+        return value.extremes[0] if is_resolved else value
+
+    return {carrier: number(value) for carrier, value in side.items()}

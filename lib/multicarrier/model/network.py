@@ -97,6 +97,10 @@ class Network(Wired, Piped, FlowSized):
     def check(self, axis: Axis) -> None:
         Sized.check(self, axis)
         Piped.check(self, axis)
+        is_chosen = self.capacity_price is not None or self.unit_size or self.cost_curve
+        if self.build_price is not None and not is_chosen and self.largest(self.carrier) == math.inf:
+            reason = "this builds the network at its limit, and it has none. Limit every port, or give capacity_price."
+            raise FieldError(("build_price",), reason)
         for hub in self.sources or ():
             if hub not in self.ports:
                 raise FieldError(("sources",), f"'{hub}' has no port on this network. {suggest(hub, self.ports)}")

@@ -10,7 +10,7 @@ from inspect import Parameter, Signature, cleandoc
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from pydantic import PlainValidator
+from pydantic import PlainValidator, WrapValidator
 
 from multicarrier.model.component import Component
 from multicarrier.model.schema import Column, Measure, Schema, measure_in
@@ -109,7 +109,8 @@ def json_schema() -> dict[str, Any]:
         origin, parts = get_origin(kind), get_args(kind)
         if origin is Annotated:
             measure = next((mark for mark in parts[1:] if isinstance(mark, Measure)), None)
-            return of_type(parts[0]) if measure is None else of_measure(measure)
+            is_own = any(isinstance(mark, PlainValidator | WrapValidator) for mark in parts[1:])
+            return of_type(parts[0]) if measure is None or is_own else of_measure(measure)
         if origin in (Union, UnionType):
             return of_type(parts[0])
         if origin is dict:

@@ -131,6 +131,8 @@ class Resolver:
         elif isinstance(value, tuple):
             items = (in_model_unit(*quantity(item), brief(item)) if isinstance(item, str) else item for item in value)
             value = np.array(list(items), dtype=float)
+        elif measure.pure:
+            value = in_model_unit(value, "1", brief(value))
         return self._checked(value, measure, key, origin)
 
     def _not_understood(self, text: str, measure: Measure, may_be_column: bool) -> str:

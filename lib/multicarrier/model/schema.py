@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from numbers import Real
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, NamedTuple, Self, get_args
 
 import numpy as np
 import pandas as pd
@@ -156,6 +156,13 @@ class Yearly(float):
     """A value that was given for each year, and has been multiplied by the horizon's years."""
 
 
+class Span(NamedTuple):
+    """Two limits, each of which is a value of its own."""
+
+    low: Any
+    high: Any
+
+
 @dataclass(frozen=True)
 class Measure:
     """Marks a numeric field with its dimension and range, which is all that checks, units and scaling need.
@@ -177,11 +184,12 @@ class Measure:
     named: str = ""  # its unit, where that does not follow from a carrier's
     yearly: bool = False  # it may be given for each year
     invested: bool = False  # a lifetime spreads it over the years
+    pure: bool = False  # a plain number is a pure ratio, and not in the carriers' units
 
     def __get_pydantic_core_schema__(self, _source: Any, _handler: GetCoreSchemaHandler) -> core_schema.CoreSchema:
-        return core_schema.no_info_plain_validator_function(self._accept)
+        return core_schema.no_info_plain_validator_function(self.accept)
 
-    def _accept(self, value: Any) -> Any:
+    def accept(self, value: Any) -> Any:
         if value is None and self.limit:
             return math.inf
         if self.points:
@@ -260,6 +268,8 @@ class Measured(Schema):
         def changed(value: Any, measure: Measure | None, place: Key, entry: str = "") -> Any:
             if isinstance(value, Measured):
                 return value.transformed(transform, place, carrier or entry)
+            if isinstance(value, Span):
+                return Span(*(changed(item, measure, (*place, side)) for side, item in value._asdict().items()))
             if value is None or measure is None or (isinstance(value, str) and value in measure.words):
                 return value
             return transform(value, measure, carrier or entry, place)

@@ -19,7 +19,7 @@ from multicarrier.model.frames import understood
 from multicarrier.model.futures import CalendarYear, Changes, Risk, Scenario, Year, check_futures, texts_in
 from multicarrier.model.network import Network
 from multicarrier.model.resolve import Resolver
-from multicarrier.model.schema import Column, FieldError, Key, Measured, Name, Schema, Unit, brief, number
+from multicarrier.model.schema import Column, FieldError, Key, Measured, Name, Schema, Span, Unit, brief, number
 from multicarrier.model.storage import Storage
 from multicarrier.model.tank import Tank
 from multicarrier.model.time import Axis, Time, make_axis
@@ -157,10 +157,14 @@ class System(Layout):
             size = f"{axis.steps:,} steps times {ports:,} ports"
             raise ValueError(f"{size} are more than the limit of {limits.MAX_FLOW_VALUES:,}. Use typical periods.")
         resolver = Resolver(axis, series, self.carriers, self.currency, self.interest)
-        given = dict(self.parts()) | {("networks", name): network for name, network in networks.items()}
-        parts: dict[Key, Any] = {key: resolver.resolve(part, key) for key, part in given.items()}
-        components = {".".join(key[1:]): part for key, part in parts.items() if key[0] == "hubs"}
-        networks = {key[1]: part for key, part in parts.items() if key[0] == "networks"}
+        networks = {name: resolver.resolve(network, ("networks", name)) for name, network in networks.items()}
+        components: dict[str, Any] = {
+            f"{hub}.{name}": resolver.resolve(
+                _at(("hubs", hub, name), part.placed_at, hub, networks), ("hubs", hub, name)
+            )
+            for hub, parts in self.hubs.items()
+            for name, part in parts.items()
+        }
         for label, part in components.items():
             if part.power_factor == 0:
                 raise FieldError(("hubs", *label.split("."), "power_factor"), "expected -1 to 1, and not 0.")
@@ -320,6 +324,8 @@ def _replaced(node: Any, changes: list[tuple[list[str], Any]], above: Key) -> An
         node, changes = changes[whole[-1]][1], changes[whole[-1] + 1 :]
     if not changes:
         return node
+    if isinstance(node, Span):
+        return tuple((node._asdict() | _replaced(node._asdict(), changes, above)).values())
     if not isinstance(node, Schema | Mapping):
         raise FieldError(above, f"this holds a value, so it has no key '{changes[0][0][0]}'.")
     known = dict(node)

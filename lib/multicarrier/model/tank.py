@@ -54,14 +54,14 @@ class Tank(Component):
 
     def placed(self, name: str, network: Network, hub: str, axis: Axis) -> "PlacedTank":
         """Return the tank with what it needs to know of its resolved network."""
-        hottest = network.supply_limits[1]
+        hottest = float(np.max(network.supply_limits[1]))
         warmest = min(hottest, self.max_return or hottest)
         if not self.least_temperature <= self.initial_temperature <= warmest:
             raise FieldError(("initial_temperature",), f"expected {self.least_temperature:g} to {warmest:g} °C.")
         if self.vessel.max_flow(axis.hours).item() <= 0:
             raise FieldError(("volume",), f"this is too small for steps of {axis.hours:g} h.")
         axis.check_order(network.ground_temperature, self.least_temperature - 1e-9, ("least_temperature",), "tank's")
-        empty = network.at_nodes("return_temperature")[network.piping.graph.nodes.index(hub)]
+        empty = network.at_nodes("return_temperature")[network.piping.graph.nodes.index(hub)].min()
         known = {"network": name, "ground_temperature": network.ground_temperature, "hottest": hottest, "empty": empty}
         return PlacedTank.model_construct(**dict(self) | known | {"max_return": warmest})
 

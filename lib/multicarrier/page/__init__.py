@@ -21,7 +21,8 @@ from multicarrier.model.system import System
 from multicarrier.progress import progress
 
 MOST_BALANCES = 12
-TABLES = ("decision", "cash_flow", "scenarios", "costs", "sizes", "accounts", "totals")
+MOST_DRAWN = 7  # hubs; a diagram of more is a strip too long to read
+TABLES = ("decision", "cash_flow", "scenarios", "costs", "sizes", "accounts", "totals", "networks", "branches")
 LONG = 45 * 24  # hours from which a horizon is shown by month and by duration
 
 
@@ -111,15 +112,20 @@ def _plots(system: System, result: xr.Dataset) -> Iterator[tuple[str, str, Calla
 
 def _operation(system: System, result: xr.Dataset) -> Iterator[tuple[str, str, Callable[[], Any]]]:
     from multicarrier import plot
-    from multicarrier.plot.canvas import balances_of
+    from multicarrier.plot.canvas import balances_of, plants_of
 
-    yield "System", "The system, with mean flows", partial(plot.diagram, system, result)
-    yield "Totals", "The energy that flows in all", partial(plot.sankey, result, smallest=0.005)
+    plants, has_map = plants_of(result), "hub" in result.dims
+    if len(system.hubs) <= MOST_DRAWN or not has_map:
+        yield "System", "The system, with mean flows", partial(plot.diagram, system, result)
+        yield "Totals", "The energy that flows in all", partial(plot.sankey, result, smallest=0.005)
+    else:
+        for hub in plants[:2]:
+            yield "Totals", f"The energy that flows at {hub}", partial(plot.sankey, result, hub, smallest=0.005)
 
-    if "hub" in result.dims:
+    if has_map:
         yield (
             "Networks",
-            "Each hub's lowest voltage, and its coolest supply while water flows",
+            "Each hub's lowest and highest voltage, and its coolest supply while water flows",
             partial(plot.network, result),
         )
 
@@ -127,10 +133,17 @@ def _operation(system: System, result: xr.Dataset) -> Iterator[tuple[str, str, C
     balances = balances_of(result)
     active = np.abs(flows.values).max(axis=1) > 0
     is_final = np.isin(result["kind"].values, ["load", "storage"])
+    on_network = set(balances[active & (result["kind"].values == "network")])
     busy = {str(label): int((active & (balances == label)).sum()) for label in dict.fromkeys(balances)}
     # A balance of one supply and one converter repeats what that converter's other balance shows.
-    wanted = [label for label, count in busy.items() if count > 2 or (count and is_final[balances == label].any())]
-    wanted = [label for label in wanted if label in sorted(wanted, key=lambda label: -busy[label])[:MOST_BALANCES]]
+    at_plant = {label: has_map and label.partition(".")[0] in plants for label in busy}
+    wanted = [
+        label
+        for label, count in busy.items()
+        if count > 2 or (count and is_final[balances == label].any()) or (at_plant[label] and label in on_network)
+    ]
+    first = sorted(wanted, key=lambda label: (not at_plant[label], -busy[label]))[:MOST_BALANCES]
+    wanted = sorted((label for label in wanted if label in first), key=lambda label: not at_plant[label])
     is_long = result.sizes["time"] * result.attrs["step_hours"] > LONG and result["time"].dtype.kind == "M"
     is_long = is_long and ("order" in result.coords or bool((result["weight"] == 1).all()))
     for label in wanted:

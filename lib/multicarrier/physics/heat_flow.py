@@ -1,11 +1,12 @@
 """Steady flows and temperatures of a heating network, radial or meshed. Arrays are [node or pipe, case]."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from multicarrier.physics.bypass import opened
 from multicarrier.physics.graph import Array, Indices
 from multicarrier.physics.hydraulics import STILL, Pipes, pipe_flows
 
@@ -26,6 +27,8 @@ class Duty(NamedTuple):
     charge: Array  # kg/s from the supply side into a node's tank; negative out of it
     tank_outlet: Array  # °C of the water that this flow pushes out of the tank
     slack: Indices | None = None  # [1, case]; by default the graph's root
+    least_draw: Array | None = None  # kg/s that a fixed bypass keeps up
+    least_supply: Array | None = None  # °C that a thermostatic bypass keeps up while its node consumes; else NaN
 
     def take(self, cases: np.ndarray) -> "Duty":
         return Duty(*(None if values is None else values[:, cases] for values in self))  # type: ignore[arg-type]
@@ -41,9 +44,10 @@ class HeatFlow:
     returned: Array
     through: Array  # kg/s mixed at each node
     error: Array  # each node's change in the last iteration
+    bypass: Array = field(default_factory=lambda: np.zeros((0, 0)))  # the kg/s of `draw` that give no heat
 
     def take(self, cases: np.ndarray) -> "HeatFlow":
-        return HeatFlow(*(values[:, cases] for values in vars(self).values()))
+        return HeatFlow(*(values[:, cases] if len(values) else values for values in vars(self).values()))
 
 
 def heat_flow(
@@ -67,7 +71,7 @@ def heat_flow(
     # Temperatures count from the soil's, since eq. 20 then is a plain product.
     hot, cold, stored = duty.supply - duty.soil, duty.returned - duty.soil, duty.tank_outlet - duty.soil
     hottest = np.maximum(hot[root], np.maximum(hot * feeds, stored * (discharging > 0)).max(axis=0))
-    widest = np.maximum(hottest - cold, LEAST_LIFT)
+    largest_lift = np.maximum(hottest - cold, LEAST_LIFT)
     runaway = RUNAWAY * pipes.max_flow.max(initial=1.0)
 
     # Each pipe is two arcs, of which at most one carries water. On the return side they run backwards.
@@ -77,23 +81,30 @@ def heat_flow(
         into_head, into_tail = sparse.csr_array(into_head), sparse.csr_array(into_tail)
     sweeps = int(np.abs(graph.paths).sum(axis=0).max()) + 1
 
+    has_bypass = duty.least_draw is not None or duty.least_supply is not None
     if not isinstance(guess, HeatFlow):
-        draw, flow = -heat / (heat_capacity * widest), np.zeros((len(graph.start), heat.shape[1]))
+        draw, flow = -heat / (heat_capacity * largest_lift), np.zeros((len(graph.start), heat.shape[1]))
         draw = draw if guess is None else np.where(guess * draw > 0, guess, draw)
-        supply, returned = hot[root] + 0 * hot, cold
+        supply, returned, bypass = hot[root] + 0 * hot, cold, np.zeros_like(heat)
+        if has_bypass:  # a guess may hold a bypass's water, which a consumer's step sheds only slowly
+            draw = np.where(heat < 0, -heat / (heat_capacity * largest_lift), draw)
     else:
+        bypass = guess.bypass if len(guess.bypass) else np.zeros_like(heat)
         draw, flow, supply, returned = guess.draw, guess.flow, guess.supply - duty.soil, guess.returned - duty.soil
 
     stretch, last_step = np.ones(heat.shape[1]), np.zeros_like(heat)
     for iteration in range(1, iterations + 1):
         is_slow = done + iteration > PLAIN
         before = draw, flow, supply, returned
+        draw = draw - bypass if has_bypass else draw
         if iteration > 1 or isinstance(guess, HeatFlow):
             # P = c ṁ (Ts − Tr). A consumer's step takes the hottest source for its slope: more flow arrives less
             # cooled, so the plain update ṁ = P / (c ΔT) would overshoot at the end of a long, slow pipe.
-            consumed = draw + (-heat / heat_capacity - draw * (supply - cold)) / widest
+            consumed = draw + (-heat / heat_capacity - draw * (supply - cold)) / largest_lift
             fed = -heat / (heat_capacity * np.maximum(hot - returned, LEAST_LIFT))
             draw = np.where(feeds, fed, np.clip(consumed, 0, runaway) * (heat < 0))
+            if has_bypass:
+                draw, bypass = _with_bypasses(pipes, duty, heat, draw, bypass, before)
         draw[root] = 0
         if is_slow:
             step = np.where(heat == 0, 0.0, draw - before[0])
@@ -102,6 +113,7 @@ def heat_flow(
             stretch = np.clip(stretch / np.clip(1 - ratio, 0.5, 4), 0.02, 1e4)
             way = -np.sign(heat)
             draw, last_step = way * np.maximum(way * (before[0] + stretch * step), np.abs(draw) / 2), step
+            draw = np.where(bypass > 0, np.where(heat == 0, bypass, np.maximum(draw, bypass)), draw)
         draw[root] = -(draw + duty.charge).sum(axis=0)
         flow = pipe_flows(pipes, draw + duty.charge, flow)
 
@@ -115,7 +127,8 @@ def heat_flow(
         new_supply, new_return = feeding * hot + discharging * stored, drawing * cold + charging * stored
         for _ in range(sweeps * (1 + (is_slow or iteration == 1))):
             supply = share * (new_supply + into_head @ (carried * supply[tail]))
-            returned = share * (new_return + into_tail @ (carried * returned[head]))
+            mixed = new_return + bypass * (supply - cold) if has_bypass else new_return
+            returned = share * (mixed + into_tail @ (carried * returned[head]))
 
         error = np.abs(draw - before[0]) + np.abs(supply - before[2]) + np.abs(returned - before[3])
         if len(graph.chords):
@@ -124,7 +137,7 @@ def heat_flow(
         if not open_cases.any() or (len(open_cases) > 200 and open_cases.mean() < 0.5):
             break
 
-    state = HeatFlow(draw, flow, supply + duty.soil, returned + duty.soil, through, error)
+    state = HeatFlow(draw, flow, supply + duty.soil, returned + duty.soil, through, error, bypass)
     state.error[(draw >= runaway) | (feeds & (hot - returned < LEAST_LIFT))] = np.inf
     if open_cases.any() and iteration < iterations:  # go on with the slow cases alone
         slow, left = duty.take(open_cases), iterations - iteration
@@ -132,6 +145,27 @@ def heat_flow(
         for name, values in vars(state).items():
             values[:, open_cases] = getattr(rest, name)
     return state
+
+
+def _with_bypasses(
+    pipes: Pipes, duty: Duty, heat: Array, draw: Array, bypass: Array, before: tuple[Array, ...]
+) -> tuple[Array, Array]:
+    """Return each node's next draw with its bypass, and the bypass, given the `draw` of its substation alone."""
+    drawn, flow, supply, _ = before
+    was_open, bypass = bypass > 0, np.zeros_like(bypass)
+    if duty.least_supply is not None:
+        wanted, has_thermostat = duty.least_supply - duty.soil, (heat < 0) & (duty.least_supply > duty.soil)
+        chill = np.log(np.where(has_thermostat, wanted / np.maximum(supply, wanted / 20), 1))
+        is_open = has_thermostat & (was_open | (chill > 0))
+        if (cases := is_open.any(axis=0)).any():
+            is_fed = (drawn + duty.charge < 0) & ~is_open
+            is_fed[drawn.argmin(axis=0), np.arange(len(cases))] |= ~is_fed.any(axis=0)
+            # The bypass takes up a change in the substation's own flow, so that the step is one on the whole draw.
+            now = np.where(is_open, drawn - draw, 0.0)
+            bypass[:, cases] = opened(pipes, *(values[:, cases] for values in (flow, is_fed, now, chill, is_open)))
+    if duty.least_draw is not None:
+        bypass = np.where(duty.least_draw > 0, np.maximum(duty.least_draw - draw, 0), bypass)
+    return draw + bypass, bypass
 
 
 def _kept(pipes: Pipes, flow: Array) -> Array:

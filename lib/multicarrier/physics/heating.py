@@ -1,6 +1,6 @@
 """One steady step of a heating network with its tanks and pumps. Arrays are [node or tank, case]."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,8 +31,10 @@ class Heating:
     pumps: Pumps
     tanks: Tanks
     tank_nodes: Indices
-    returned: Array  # [node, 1], °C
+    returned: Array  # [node, 1] or [node, step], °C
     hours: float
+    least_draw: Array = field(default_factory=lambda: np.zeros((1, 1)))  # [node, 1], as in `Duty`
+    least_supply: Array = field(default_factory=lambda: np.full((1, 1), np.nan))
 
     def step(
         self,
@@ -50,7 +52,10 @@ class Heating:
         pipes, tanks, cases = self.pipes, self.tank_nodes, np.arange(heat.shape[1])
         charges, outlet = np.zeros((2, *heat.shape))
         charges[tanks], outlet[tanks] = charge, np.where(charge > 0, before[2], before[0])
-        duty = Duty(heat, supply, self.returned + 0 * heat, soil[None], charges, outlet, slack[None])
+        least_draw = self.least_draw * (np.arange(len(heat))[:, None] != slack) if self.least_draw.any() else None
+        least_supply = None if np.isnan(self.least_supply).all() else self.least_supply + 0 * heat
+        returned = self.returned[:, cases % self.returned.shape[1]]
+        duty = Duty(heat, supply, returned, soil[None], charges, outlet, slack[None], least_draw, least_supply)
         flow = heat_flow(pipes, duty, guess, tolerance, iterations)
         fed = -pipes.heat_capacity * (flow.draw * lift(duty, flow))[slack, cases]
         drawn = np.maximum(flow.draw, 0).sum(axis=0) + np.maximum(charge, 0).sum(axis=0)

@@ -67,6 +67,21 @@ def head_loss(pipes: Pipes, flow: Array) -> Array:
     return resistance(pipes, flow) * flow * np.abs(flow)
 
 
+def heads(pipes: Pipes, flow: Array) -> Array:
+    """Return by how many m each node's supply head lies below the highest."""
+    below_root = pipes.graph.paths.T @ head_loss(pipes, flow)
+    return below_root - below_root.min(axis=0)
+
+
+def held_to_head(pipes: Pipes, head: float) -> Pipes:
+    """Return the pipes with no `max_flow` at which one alone would lose more than this head."""
+    low, high = np.zeros_like(pipes.max_flow), pipes.max_flow
+    for _ in range(50):
+        is_over = head_loss(pipes, (middle := (low + high) / 2)[:, None])[:, 0] > head
+        low, high = np.where(is_over, low, middle), np.where(is_over, middle, high)
+    return replace(pipes, max_flow=high)
+
+
 def pipe_flows(pipes: Pipes, draw: Array, guess: Array) -> Array:
     """Return flows that bring each node its draw from the root.
 

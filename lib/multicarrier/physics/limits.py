@@ -8,12 +8,13 @@ import numpy as np
 from multicarrier.physics.ac_flow import AcFlow, Lines
 from multicarrier.physics.graph import Array, Indices
 from multicarrier.physics.heat_flow import HeatFlow
-from multicarrier.physics.hydraulics import Pipes
+from multicarrier.physics.hydraulics import Pipes, heads
 
 # Limits of all kinds are compared as the kW of heat or power that it roughly takes to move them by one unit.
-WEIGHTS = {"kW": 1.0, "kWh": 1.0, "K": 10.0, "kg/s": 100.0, "A": 10.0, "per unit": 1e4}
+WEIGHTS = {"kW": 1.0, "kWh": 1.0, "K": 10.0, "kg/s": 100.0, "A": 10.0, "m": 10.0, "per unit": 1e4}
 SLACK = 1e-4  # kW; so a limit holds to 0.1 W, 1e-5 K, 1e-6 kg/s, 1e-5 A or 1e-8 per unit
 TRICKLE = 0.02  # kg/s; a limit on the temperature of less water fades with it, and so has no jump at rest
+USUAL_HEAD = 160.0  # m, about 16 bar, for which common heating pipes are rated
 
 
 class Limit(NamedTuple):
@@ -66,6 +67,22 @@ def pipe_limits(pipes: Pipes, heat: HeatFlow, least_temperature: float | None) -
             Limit("least_temperature", graph.nodes, "the water at hub {} is below least_temperature by {}", "K", cold)
         )
     return found
+
+
+def head_limit(pipes: Pipes, flow: Array, most: float) -> Limit:
+    breach = "the head at hub {} falls further than max_head allows, by {}"
+    return Limit("max_head", pipes.graph.nodes, breach, "m", heads(pipes, flow) - most)
+
+
+def head_doubts(pipes: Pipes, flow: Array, most: float | None, when: Callable[[int], str]) -> list[str]:
+    """Say where the head falls by more than `most`, or without that by more than is usual."""
+    fall = heads(pipes, flow)
+    node, step = np.unravel_index(fall.argmax(), fall.shape)
+    if fall[node, step] <= (most or USUAL_HEAD) + 1e-3:
+        return []
+    advice = "That is over max_head." if most else "Check the pipes' diameters and the loads' unit, or give max_head."
+    where = f"hub {pipes.graph.nodes[node]} at {when(int(step))}"
+    return [f"its head falls by {fall[node, step]:,.0f} m to {where}. {advice}"]
 
 
 def least_flow_limit(pipes: Pipes, flow: Array, least: float, fed: Indices, needed: Array, like: Array) -> Limit:

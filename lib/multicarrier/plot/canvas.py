@@ -84,6 +84,14 @@ def chosen(wanted: str | Iterable[str] | None, known: list[str], noun: str) -> l
     return list(dict.fromkeys(labels))
 
 
+def plants_of(result: xr.Dataset) -> list[str]:
+    """List the hubs with units that supply anything, the largest first."""
+    is_unit = ~np.isin(result["kind"].values, ["load", "network"])
+    given = result["flow"].clip(min=0).sum("time").to_series()[is_unit]
+    by_hub = given.groupby(lambda port: port.partition(".")[0], sort=False).sum()
+    return list(by_hub[by_hub > 0].sort_values(ascending=False, kind="stable").index)
+
+
 def shown(name: str, width: int | None = None) -> str:
     """Write `plant.heat_pump` as `plant: heat pump` and `chp` as `CHP`, in lines of about `width` characters."""
     text = re.sub(r"(?<=[^\W_])_(?=[^\W_])", " ", name).replace(".", ": ")

@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from multicarrier.errors import InputError
 from multicarrier.physics.graph import connect
 from multicarrier.plot import theme
-from multicarrier.plot.canvas import chosen, figure_of, labels_of, over_time, shown, themed
+from multicarrier.plot.canvas import chosen, figure_of, labels_of, over_time, plants_of, shown, themed
 from multicarrier.plot.network_map import network_map, tree_layout
 
-MOST_NAMES = 25
+MOST_NAMES = 40  # beyond that, only the plants and the worst hub are named
 # For each kind of branch: what colours its nodes, what widens it, and how those are written.
 KINDS = {
     "line": ("voltage", "current", "Voltage [per unit]", "A", "viridis"),
@@ -28,7 +28,8 @@ def network(result: xr.Dataset, name: str | None = None, step: int | None = None
     """Map each network with lines or pipes, or the one named. Hubs are coloured, and branches as wide as their flow.
 
     At the position `step`, or else at their worst: each hub's lowest voltage or its coolest supply while it draws or
-    feeds, and each branch's largest flow. Without `x` and `y` in the table, the map is only a schematic.
+    feeds, and each branch's largest flow. Lines get a second map of the highest voltages, where those differ.
+    Without `x` and `y` in the table, the map is only a schematic.
     """
     result = over_time(result)
     kinds = {
@@ -42,14 +43,18 @@ def network(result: xr.Dataset, name: str | None = None, step: int | None = None
         raise InputError(f"One pair of axes holds one network. Name one of {', '.join(names)}, or leave out ax.")
     if step is not None and step not in range(-result.sizes["time"], result.sizes["time"]):
         raise InputError(f"step is a position in the result, from 0 to {result.sizes['time'] - 1}, not {step!r}.")
-    size = (theme.PAGE_WIDTH, 3.6 * len(names))
-    panels = [ax] if ax else plt.subplots(len(names), squeeze=False, figsize=size)[1][:, 0]
-    for panel, found in zip(panels, names, strict=True):
-        _draw(result if step is None else result.isel(time=[step]), found, kinds[found], panel, step is None)
+    varies = step is None and not ax and "voltage" in result and float(result["voltage"].std("time").max()) > 1e-6
+    maps = [
+        (found, side) for found in names for side in ("lowest", "highest")[: 1 + (varies and kinds[found] == "line")]
+    ]
+    size = (theme.PAGE_WIDTH, (3.6 if result.sizes["hub"] < 20 else 5.0) * len(maps))
+    panels = [ax] if ax else plt.subplots(len(maps), squeeze=False, figsize=size)[1][:, 0]
+    for panel, (found, side) in zip(panels, maps, strict=True):
+        _draw(result if step is None else result.isel(time=[step]), found, kinds[found], panel, side * (step is None))
     return figure_of(panel)
 
 
-def _draw(result: xr.Dataset, name: str, kind: str, ax: Axes, at_worst: bool) -> None:
+def _draw(result: xr.Dataset, name: str, kind: str, ax: Axes, side: str) -> None:
     at_hubs, along, title, unit, colours = KINDS[kind]
     own = result.isel({kind: result[f"{kind}_network"].values == name})
     pairs = list(zip(map(str, own[f"{kind}_from"].values), map(str, own[f"{kind}_to"].values), strict=True))
@@ -68,6 +73,11 @@ def _draw(result: xr.Dataset, name: str, kind: str, ax: Axes, at_worst: bool) ->
     flows = abs(own[along]).max("time").values
     hubs = {port.partition(".")[0] for port in labels_of(result, "port")}
     named: Any = {node: shown(node) for node in nodes if node.partition(".")[0] in hubs}
+    values = values.max() if side == "highest" else values.min()
+    if len(named) > MOST_NAMES:
+        plants = [hub for hub in plants_of(result) if hub in named][: MOST_NAMES // 2]
+        worst = [values.idxmax(), values.idxmin()] if values.notna().any() else []
+        named = {node: shown(node) for node in (*plants, *worst)}
     widths = 0.5 + 3.5 * flows / (flows.max() or 1)
     network_map(
         places,
@@ -75,21 +85,23 @@ def _draw(result: xr.Dataset, name: str, kind: str, ax: Axes, at_worst: bool) ->
         widths=widths,
         colour="#AAAAAA",
         node_sizes=0,
-        labels=named if len(named) <= MOST_NAMES else None,
+        labels=named,
         ax=ax,
     )
     dots = ax.scatter(
         places["x"],
         places["y"],
         45 if len(nodes) < 60 else 14,
-        values.min(),
+        values,
         cmap=colours,
         edgecolors="black",
         lw=0.4,
         zorder=2,
     )
     figure_of(ax).colorbar(dots, ax=ax, label=title, shrink=0.8)
-    ax.set_title(f"{shown(name)}{', at its worst' if at_worst else ''} (widest: {flows.max():.3g} {unit})")
+    extreme = f", each hub's {side}" if side else ""
+    note = f"widest: {flows.max():.3g} {unit}{'' if is_to_scale else '; not to scale'}"
+    ax.set_title(f"{shown(name)}{extreme} ({note})")
     ax.margins(0.12)
     if not is_to_scale:
         ax.set_axis_off()

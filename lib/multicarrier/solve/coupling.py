@@ -69,10 +69,12 @@ def _per_first_flow(converter: Converter, label: str, step: int, load: float) ->
     """Return a converter's flows for one unit of the first that it has at this step."""
     if converter.curve:
         raise InputError(f"{label}: a unit on a curve of points has no one coefficient. Give inputs and outputs.")
+    if converter.feeding:
+        raise InputError(f"{label}: its COP depends on the network's operation. Give the sink as a temperature.")
     if not (isinstance(load, Real) and 0 < load <= 1 and load >= converter.min_load):
         raise InputError(f"loads: {label} needs a share above 0, from its min_load to 1, not {load!r}.")
     flows = {}
-    for carrier, coefficient in (converter.inputs | converter.outputs).items():
+    for carrier, coefficient in (converter.sides[0] | converter.sides[1]).items():
         share = converter.part_load[carrier].share(load) if carrier in converter.part_load else load
         flows[carrier] = float(coefficient[step] if np.ndim(coefficient) else coefficient) * share
     first = next((carrier for carrier, flow in flows.items() if flow), next(iter(flows)))

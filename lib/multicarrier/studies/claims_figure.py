@@ -33,7 +33,7 @@ def claims_figure(card: pd.DataFrame, runs: pd.DataFrame) -> Figure:
         axes.grid(visible=False)
         axes.spines[["left", "right", "top"]].set_visible(False)
         axes.tick_params(labelsize=7, length=2)
-        words = fill(shown(row.headline or row.claim), 38)
+        words = fill(row.headline or shown(row.claim), 38)
         axes.set_ylabel(words, rotation=0, ha="right", va="center", fontsize=8, labelpad=8)
         is_answer = row.unit == "true=1"
         (_yes_or_no if is_answer else _on_a_scale)(axes, row, values)

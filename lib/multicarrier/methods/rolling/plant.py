@@ -64,7 +64,7 @@ class PlantLink:
         for label, component in whole.scaled.system.components.items():
             if isinstance(component, Converter):
                 self.ports |= {f"{label}.{carrier}": (label, carrier) for carrier in whole.blocks[label].flows}
-                coefficients = component.inputs | component.outputs
+                coefficients = {} if component.curve else component.sides[0] | component.sides[1]
                 self.ramps += [
                     (label, carrier, np.broadcast_to(coefficients.get(carrier, np.nan), system.axis.steps))
                     for carrier in component.ramp

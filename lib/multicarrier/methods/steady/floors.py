@@ -20,11 +20,12 @@ class Range:
     high: Array
     feeds: np.ndarray  # the nodes that can feed in, from a hub or a tank
     soil: Array
-    supply_limits: tuple[float, float]
-    returns: tuple[float, float]  # the coolest and the warmest that a consumer gives back
+    supply_limits: tuple[Array, Array]
+    returns: tuple[Array, Array]  # the coolest and the warmest that a consumer gives back, with its bypass
     least_supply: float
-    tank_chill: float  # kW by which the tanks' water can fall short of the least supply temperature
-    tank_returns: tuple[float, float]  # like `returns`, and the same without tanks
+    tank_chill: Array  # kW by which the tanks' water can fall short of the least supply temperature
+    tank_returns: tuple[Array, Array]  # like `returns`, and the same without tanks
+    trickles: np.ndarray  # the nodes at which a fixed bypass keeps water flowing
 
 
 @dataclass(frozen=True)
@@ -57,13 +58,16 @@ def floors(given: Range) -> Floors:
     outward = list(zip(spurs, near, far, strict=True))
 
     own = np.maximum(given.low, 0)
-    firm, asked = own.copy(), np.where(own > 0, min(given.least_supply - given.returns[0], hottest), -np.inf)
+    firm, asked = own.copy(), np.where(own > 0, np.minimum(given.least_supply - given.returns[0], hottest), -np.inf)
     for _, inner, outer in reversed(outward):
         firm[inner] += firm[outer]
         asked[inner] = np.maximum(asked[inner], asked[outer])
 
     # Lemma 1: a pipe that carries at least w loses at least w (1 − exp(−UL / w)) for each K at its inlet.
-    rate = firm[far] / hottest
+    # To arrive at `least_supply`, it carries at least UL / ln(hottest / least), with both above the soil's.
+    warm = asked[far] + above_soil
+    allowed = np.log(np.where(warm > 0, ratio(hottest + above_soil, warm), 1))
+    rate = np.maximum(firm[far] / hottest, ratio(leak[spurs, None], allowed))
     cooled = -np.expm1(-ratio(leak[spurs, None], rate))
 
     # Lemma 2: at a node of the core, x ≥ x_least D / (D + Λ), where Λ bounds all cooling below the sources' least.
@@ -80,8 +84,11 @@ def floors(given: Range) -> Floors:
         slope[row] = ratio(high - low, hottest - chord[inner])
 
     # Lemma 4: return water starts at θ, and keeps at least exp(−UL / w) of it along each spur.
-    returned = np.zeros_like(firm) + above_soil
-    may_draw = graph.beyond[spurs] @ (given.high > 0) > 0
+    returned = np.where(given.trickles[:, None] & (own == 0), 0.0, above_soil)
+    # At the end of a spur, all of w gives no more than the hub's heat.
+    is_end = (np.abs(graph.incidence).sum(axis=1)[far, None] == 1) & (warm > 0) & np.isfinite(given.high[far])
+    returned[far] = np.where(is_end, np.maximum(returned[far], warm - ratio(given.high[far], rate)), returned[far])
+    may_draw = graph.beyond[spurs] @ ((given.high > 0) | given.trickles[:, None]) > 0
     for row, (_, inner, outer) in reversed(list(enumerate(outward))):
         arriving = np.where(firm[outer] > 0, returned[outer] * (1 - cooled[row]), np.where(may_draw[row], 0.0, np.inf))
         returned[inner] = np.minimum(returned[inner], arriving)

@@ -71,7 +71,9 @@ class GridModel(PortedModel):
         return collapse(self.lines, outcome.state[1][:, step], self.when(step))
 
     def report(self) -> Reported:
-        return grid_variables(self.lines, self.evaluate(self.values()).state[0])
+        power = self.evaluate(self.values()).state[0]
+        loading = power.current / self.lines.max_current[:, None]
+        return grid_variables(self.lines, power) | {"line_loading": ("line", loading, "1")}
 
     def _relax(self, active: cp.Expression, reactive: cp.Expression) -> None:
         """State the branch flow equations in per unit, with P² + Q² = |I|² |V|² relaxed to ≤."""

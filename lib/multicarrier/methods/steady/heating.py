@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from multicarrier.formulation.network_model import AT_REST, Input, Outcome, Reported
+from multicarrier.formulation.network_result import hydraulics
+from multicarrier.methods.steady.heat_pumps import heat_pumps
 from multicarrier.methods.steady.losses import relax_pipes
 from multicarrier.methods.steady.ports import PortedModel, Site
 from multicarrier.model.exchange import Load
@@ -14,7 +16,7 @@ from multicarrier.physics.graph import Array
 from multicarrier.physics.heat_flow import ITERATIONS, LEAST_LIFT, TOLERANCE, lift, pipe_losses
 from multicarrier.physics.heating import Heated, Heating
 from multicarrier.physics.hydraulics import STILL, head_loss
-from multicarrier.physics.limits import Limit, faded, least_flow_limit, pipe_limits
+from multicarrier.physics.limits import Limit, faded, head_doubts, head_limit, least_flow_limit, pipe_limits
 from multicarrier.physics.tank import Tanks
 
 LAYER_SPAN = 0.5  # K
@@ -24,7 +26,7 @@ class HeatingModel(PortedModel):
     """Its inputs are the hubs' heat, the sources' temperatures, the tanks' flows and their layers before the step.
 
     At each step the hub that feeds in most balances the water, so its heat is an output. So are the pumps' power and
-    what becomes of the tanks.
+    what becomes of the tanks. A heat pump's heat is an input, and the activity that this takes an output.
     """
 
     def __init__(self, name: str, network: Network, site: Site, pump: Any) -> None:
@@ -37,17 +39,25 @@ class HeatingModel(PortedModel):
             np.reshape([tank.heat_loss for tank in tanks], (-1, 1)),
         )
         nodes = np.array([self.nodes.index(label.partition(".")[0]) for label in self.tanks], dtype=np.intp)
-        returned = network.at_nodes("return_temperature")[:, None]
-        self.heating = Heating(network.piping, network.pumps, vessels, nodes, returned, horizon.hours)
-        self.soil = horizon.varying(network.ground_temperature) + np.zeros(horizon.length)
+        self.soil = self.over_steps(network.ground_temperature)
         self.sources = self.hubs[[_may_feed(site, self.nodes[node], name, network.carrier) for node in self.hubs]]
+        returned = np.array([*map(self.over_steps, network.at_nodes("return_temperature"))])
+        bypass, has_only_loads = network.at_nodes("bypass"), np.zeros(len(self.nodes), dtype=bool)
+        has_only_loads[np.setdiff1d(self.hubs, np.r_[self.sources, nodes])] = True
+        fixed = (np.nan_to_num(bypass) * has_only_loads)[:, None]
+        kept_at = np.where(np.isnan(bypass), network.least_supply or np.nan, np.nan)[:, None]
+        self.heating = Heating(network.piping, network.pumps, vessels, nodes, returned, horizon.hours, fixed, kept_at)
+        self.heat_pumps = heat_pumps(self, site)
 
-        least, most = network.supply_limits
+        least, most = self.supply_limits = tuple(map(self.over_steps, network.supply_limits))
+        if len(self.sources) + len(self.tanks) == 1:  # water only cools on its way
+            least = np.where((self.low > 0).any(axis=0), np.maximum(least, network.least_supply or 0), least)
         for node in self.sources:
-            can_feed = self.low[node] < 0
-            self._control(f"{self.nodes[node]} supply", most - least, np.where(can_feed, least, most), most)
+            is_free = (self.low[node] < 0) | any(pump.node == node for pump in self.heat_pumps)
+            span = float((most - least).max())
+            self._control(f"{self.nodes[node]} supply", span, np.where(is_free, least, most), most)
         for label, largest in zip(self.tanks, vessels.max_flow(horizon.hours)[:, 0], strict=True):
-            usual = self.typical / (network.piping.heat_capacity * (least - returned.min()))
+            usual = self.typical / (network.piping.heat_capacity * (least.min() - returned.min()))
             self._control(f"{label} flow", min(largest, usual), -largest, largest, kinked=True)
         own: list[Any] = [site.blocks[label] for label in self.tanks]
         self.inputs += [Input(tank.before[layer], LAYER_SPAN, follows=True) for layer in range(3) for tank in own]
@@ -58,20 +68,28 @@ class HeatingModel(PortedModel):
             (tank.after[layer], worth) for layer in (0, -1) for tank, worth in zip(own, worths, strict=True)
         ]
         self.outputs += [] if pump is None else [(pump[0], self.kilowatt / pump[1])]
+        self.inputs += [Input(unit.heat, self.size, 0.0, follows=True) for unit in self.heat_pumps]
+        self.outputs += [(unit.activity, 1.0) for unit in self.heat_pumps]
         self.draws = horizon.variable("draw", -np.inf, rows=len(self.nodes))  # no part of the problem
         relax_pipes(self, site.bounded)
+        if "supply" in self.auxiliaries:
+            self.relaxation += [row for unit in self.heat_pumps for row in unit.relaxation(self)]
 
-    def _control(self, name: str, span: float, low: Any, high: float, kinked: bool = False) -> None:
-        variable = self.horizon.variable(name, float(np.min(low)), high)
+    def over_steps(self, values: Any) -> Array:
+        return self.horizon.varying(values) + np.zeros(self.horizon.length)
+
+    def _control(self, name: str, span: float, low: Any, high: Any, kinked: bool = False) -> None:
+        variable = self.horizon.variable(name, float(np.min(low)), float(np.max(high)))
         self.rules.append(variable >= low)  # which also gives it a place in the problem
+        self.rules += [variable <= high] if np.ptp(high) else []
         self.inputs.append(Input(variable, span, low, high, kinked))
 
     def _parts(self, inputs: Array) -> list[Array]:
-        return np.split(inputs, np.cumsum([len(self.hubs), len(self.sources), len(self.tanks)]))
+        return np.split(inputs, np.cumsum([len(self.hubs), len(self.sources), len(self.tanks), 3 * len(self.tanks)]))
 
     def start(self, inputs: Array, cautious: bool) -> Array:
-        extracted, supply, charge, _ = self._parts(inputs)
-        least, most = self.network.supply_limits
+        extracted, supply, charge, *_ = self._parts(inputs)
+        least, most = self.supply_limits
         lowest = np.array([entry.low + 0 * self.soil for entry in self.inputs[len(self.hubs) :][: len(supply)]])
         supply[:] = np.maximum(lowest, most if cautious else (least + most) / 2)
         rise = (least + most) / 2 - self.heating.returned[self.heating.tank_nodes]
@@ -82,8 +100,9 @@ class HeatingModel(PortedModel):
         return inputs
 
     def evaluate(self, inputs: Array, like: Outcome | None = None, accuracy: float = 0.0) -> Outcome:
-        extracted, supply, charge, layers = self._parts(inputs)
-        steps, cases, hottest = self.horizon.length, np.arange(inputs.shape[1]), self.network.supply_limits[1]
+        extracted, supply, charge, layers, lifted = self._parts(inputs)
+        steps, cases = self.horizon.length, np.arange(inputs.shape[1])
+        hottest = self.supply_limits[1][cases % steps]
         extracted = np.where(np.abs(extracted) < AT_REST, 0.0, extracted)
         if like is None:  # with nothing fed in, the largest consumer takes what the tanks give
             is_fed = extracted.min(axis=0) < -1e-6 * self.size
@@ -98,7 +117,10 @@ class HeatingModel(PortedModel):
                 guess, max(accuracy, TOLERANCE), ITERATIONS if like is None else ITERATIONS // 10,
             )  # fmt: skip
         rows = [-state.fed[None] * self.kilowatt, state.stored * self.kilowatt, state.after[0], state.after[2]]
-        values = np.concatenate(rows + ([] if self.pump is None else [state.pumping[None] * self.pump[1]]))
+        rows += [] if self.pump is None else [state.pumping[None] * self.pump[1]]
+        for unit, heat in zip(self.heat_pumps, lifted, strict=True):
+            rows.append(heat[None] * unit.activity_for_heat(state.duty.supply[unit.node], cases % steps))
+        values = np.concatenate(rows)
         targets = np.arange(len(values))[:, None] + len(self.hubs) - 1 + 0 * cases
         targets[0] = slack
         flows = state.heat.flow if like is None else like.state.heat.flow[:, cases % steps]
@@ -121,6 +143,8 @@ class HeatingModel(PortedModel):
             found.append(
                 Limit("least_supply", self.nodes, "the supply at hub {} is below least_supply by {}", "K", cold)
             )
+        if network.max_head:
+            found.append(head_limit(network.piping, heat.flow, network.max_head))
         if network.least_flow:
             fed = np.r_[self.sources, heating.tank_nodes]
             pipes = network.piping.seen_from(int(self.low.sum(axis=1).argmin()))
@@ -140,7 +164,13 @@ class HeatingModel(PortedModel):
         return no_heat_flow(self.nodes, outcome.state, step, self.when(step))
 
     def report(self) -> Reported:
-        return heating_variables(self.heating, self.evaluate(self.values()).state)
+        state = self.evaluate(self.values()).state
+        found = heating_variables(self.heating, state) | hydraulics(self.heating.pipes, state.heat.flow)
+        return found | {"bypass": ("hub", state.heat.bypass, "kg/s")}
+
+    def doubts(self) -> list[str]:
+        flow = self.evaluate(self.values()).state.heat.flow
+        return head_doubts(self.network.piping, flow, self.network.max_head, self.when)
 
 
 def _notches(heating: Heating, state: Heated) -> Array:

@@ -11,9 +11,10 @@ from scipy import sparse
 
 from multicarrier.formulation.network_model import placing
 from multicarrier.methods.steady.floors import Floors, Range, floors, ratio
+from multicarrier.physics.bypass import widest
 from multicarrier.physics.graph import Array
 from multicarrier.physics.heating import Heating
-from multicarrier.physics.hydraulics import resistance
+from multicarrier.physics.hydraulics import held_to_head, resistance
 
 
 def relax_pipes(model: Any, bounded: bool) -> None:
@@ -52,29 +53,37 @@ def relax_pipes(model: Any, bounded: bool) -> None:
         model.relaxation.append(leaving[~is_fed] == 0)
     # A source lifts its water by at least this much, so little heat cannot stand for much water.
     least_lift = given.supply_limits[0] - given.tank_returns[1]
-    if least_lift > 0 and not model.stored and (is_held := is_fed[:, None] & np.isfinite(given.high)).any():
-        most_fed = (np.where(is_held, np.maximum(given.high, 0), 0) - model.extracted) / (c * least_lift)
+    if not model.stored and (is_held := is_fed[:, None] & np.isfinite(given.high) & (least_lift > 0)).any():
+        unused = np.where(is_held, np.maximum(given.high, 0), 0) - model.extracted
+        most_fed = cp.multiply(ratio(np.ones((1, 1)), c * least_lift[None]), unused)
         model.relaxation.append(leaving[is_held] <= most_fed[is_held])
     if (drawing := floor.own > 0).any():  # c ṁ x = demand, relaxed to ≥
-        share = np.sqrt(floor.own[drawing])
-        model.within(cp.multiply(c * hottest / share**2, draw[drawing]), x[drawing] / hottest, np.ones(len(share)))
+        own, top = floor.own[drawing], np.broadcast_to(hottest, drawing.shape)[drawing]
+        model.within(cp.multiply(c * top / own, draw[drawing]), x[drawing] / top, np.ones(len(own)))
     if len(spurs := floor.spurs):
         near, far = x[floor.near], x[floor.far]
         model.relaxation += [
             loss[spurs] >= cp.multiply(floor.conductance, near + above_soil + floor.returned[floor.far]),
             loss[spurs]
-            <= cp.multiply(pipes.conductance[spurs, None], near + above_soil + given.returns[1] - given.soil[None]),
+            <= cp.multiply(pipes.conductance[spurs, None], near + above_soil + (given.returns[1] - given.soil)[None]),
             far >= floor.supply[floor.far] + cp.multiply(floor.slope, near - floor.supply[floor.near]),
             far <= near,
         ]
     if model.network.least_supply is not None and drawing.any():
-        model.relaxation.append(x[drawing] >= model.network.least_supply - given.returns[0])
+        least = np.broadcast_to(model.network.least_supply - given.returns[0], drawing.shape)
+        model.relaxation += [x[drawing] >= least[drawing], x[drawing] <= _ceiling(given, most_flow)[drawing]]
     if len(floor.core):
         _relax_core(model, given, floor, loss[floor.core], carried[floor.core], most_lost.sum(axis=0))
-    if pumped is not None:
-        # Friction takes at least k ṁ³, with k at the largest flow. The cube is load² ≤ s and s² ≤ load × cube.
-        square, cube = model.auxiliary("load_squared", count, 0, 1), model.auxiliary("load_cubed", count, 0, 1)
+    if pumped is not None or model.network.max_head:
+        square = model.auxiliary("load_squared", count, 0, 1)
         model.within(square, np.ones(load.shape), load)
+    if model.network.max_head and len(spurs):
+        # Along spurs the head only falls, by at least k ṁ² with k at the largest flow.
+        fall = cp.multiply(resistance(pipes, most_flow) * most_flow**2, square)[spurs]
+        model.relaxation.append(sparse.csr_array(graph.beyond[spurs].T) @ fall <= model.network.max_head)
+    if pumped is not None:
+        # Friction takes at least k ṁ³, likewise. The cube is load² ≤ s and s² ≤ load × cube.
+        cube = model.auxiliary("load_cubed", count, 0, 1)
         model.within(cube, load, square)
         pushed = pumps.per_friction * cp.sum(cp.multiply(friction, cube), axis=0)
         model.relaxation.append(pumped >= pushed + pumps.per_draw * cp.sum(draw, axis=0))
@@ -85,15 +94,30 @@ def largest_flows(heating: Heating, given: Range, floor: Floors) -> tuple[Array,
     pipes, tank_flow = given.pipes, heating.tanks.max_flow(heating.hours)
     graph, c = pipes.graph, pipes.heat_capacity
     # A consumer draws its heat over at least its floor, and no pipe carries more than all that is drawn.
-    lift = floor.supply - (heating.returned - given.returns[0])
+    asked = np.where(floor.own > 0, given.least_supply - given.returns[0], -np.inf)
+    lift = np.maximum(floor.supply, asked) - (heating.returned - given.returns[0])
     reach = np.abs(graph.incidence) @ pipes.max_flow + tank_flow.sum()
     most_drawn = np.where(
         given.high > 0, np.minimum(np.where(lift > 0, ratio(given.high, c * lift), np.inf), reach[:, None]), 0
     )
+    most_drawn += np.where((given.high > 0) & np.isfinite(heating.least_supply), widest(heating.pipes), 0)
+    most_drawn = np.maximum(most_drawn, heating.least_draw)
     all_drawn = most_drawn.sum(axis=0) + tank_flow.sum()
     most_flow = np.minimum(pipes.max_flow[:, None], all_drawn)
     most_flow[floor.spurs] = np.minimum(most_flow[floor.spurs], graph.beyond[floor.spurs] @ most_drawn)
     return most_drawn, most_flow, all_drawn
+
+
+def _ceiling(given: Range, most_flow: Array) -> Array:
+    """Lemma 7: return the most x at each node, which the warmest way from a node that can feed in leaves."""
+    pipes, graph = given.pipes, given.pipes.graph
+    kept = np.exp(-pipes.conductance[:, None] / np.maximum(pipes.heat_capacity * most_flow, 1e-12))
+    share, before = given.feeds[:, None] + np.zeros(given.low.shape), np.zeros(given.low.shape)
+    while (share > before).any():
+        before = share.copy()
+        for tail, head in ((graph.start, graph.end), (graph.end, graph.start)):
+            np.maximum.at(share, head, kept * share[tail])
+    return share * (given.supply_limits[1] - given.soil) - (given.returns[0] - given.soil)
 
 
 def _relax_core(
@@ -141,6 +165,8 @@ def _relax_core(
         most = np.minimum(
             receivers @ takes + most_lost, np.where(graph.bridges[floor.core, None], senders @ gives, np.inf)
         )
+        # Behind a bypass, a return may be hotter than the coolest source and take heat round a loop.
+        most = np.where(graph.bridges[floor.core, None] | (given.returns[1] <= given.supply_limits[0]), most, np.inf)
         share = -np.expm1(-ratio(leak[:count] * (given.supply_limits[0] - given.soil), most + floor.chill))
         model.relaxation.append(loss >= cp.multiply(share, sent) + return_loss)
 
@@ -149,16 +175,20 @@ def _range(model: Any) -> Range:
     network, heating, tanks = model.network, model.heating, list(model.tanks.values())
     feeds = (model.low < 0).any(axis=1)
     feeds[heating.tank_nodes] = True
-    returns = heating.returned[model.hubs].min(), heating.returned[model.hubs].max()
-    coolest = np.array([max(tank.least_temperature, tank.least_supply or 0) for tank in tanks])
+    low, high = model.supply_limits
+    high = np.full_like(high, max(tank.hottest for tank in tanks)) if tanks else high  # a tank keeps hotter water
+    given_back, trickles = heating.returned[model.hubs], np.broadcast_to(heating.least_draw[:, 0] > 0, feeds.shape)
+    bypassed = high if trickles.any() else np.nan_to_num(heating.least_supply).max()
+    returns = given_back.min(axis=0), np.maximum(given_back.max(axis=0), bypassed)
+    coolest = np.reshape([max(tank.least_temperature, tank.least_supply or 0) for tank in tanks], (-1, 1))
     rates = network.piping.heat_capacity * heating.tanks.max_flow(heating.hours)[:, 0]
-    chill = float(rates @ np.maximum(network.supply_limits[0] - coolest, 0))
     tank_returns = (
-        min([returns[0], *(t.least_temperature for t in tanks)]),
-        max([returns[1], *(t.max_return for t in tanks)]),
+        np.minimum(returns[0], min((tank.least_temperature for tank in tanks), default=np.inf)),
+        np.maximum(returns[1], max((tank.max_return for tank in tanks), default=-np.inf)),
     )
     pipes = network.piping.seen_from(int(feeds.argmax()))
-    least = network.least_supply or -np.inf
+    pipes = held_to_head(pipes, network.max_head) if network.max_head else pipes
+    least, chill = network.least_supply or -np.inf, rates @ np.maximum(low - coolest, 0)
     return Range(
-        pipes, model.low, model.high, feeds, model.soil, network.supply_limits, returns, least, chill, tank_returns
+        pipes, model.low, model.high, feeds, model.soil, (low, high), returns, least, chill, tank_returns, trickles
     )

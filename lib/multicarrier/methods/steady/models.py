@@ -1,5 +1,7 @@
 """Put the networks with lines or pipes into an assembly."""
 
+import numpy as np
+
 from multicarrier.formulation.assemble import Assembly
 from multicarrier.formulation.network_model import NetworkModel
 from multicarrier.methods.steady.grid import GridModel
@@ -8,6 +10,7 @@ from multicarrier.methods.steady.ports import Site
 from multicarrier.model.component import Block
 
 
+@np.errstate(all="ignore")  # limits are infinite, and flows 0, wherever a model likes
 def network_models(assembly: Assembly) -> dict[str, NetworkModel]:
     """Join the ports of each such network by its relaxation, and let its pumps draw their power."""
     scaled, horizon, blocks = assembly.scaled, assembly.horizon, assembly.blocks

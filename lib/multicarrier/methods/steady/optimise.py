@@ -1,21 +1,23 @@
 """The cheapest operation that the search finds, with a proven bound on how much cheaper any other could be."""
 
-from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from multicarrier.engine.answer import Answer, Run, Status
+from multicarrier.engine.answer import Answer, Status
 from multicarrier.engine.check import check
 from multicarrier.engine.clock import clock, relative_gap, within
 from multicarrier.engine.matrices import Matrices
-from multicarrier.engine.presolve import presolved
 from multicarrier.errors import Infeasible, SolverFailure
 from multicarrier.formulation.assemble import Assembly
 from multicarrier.formulation.network_model import AT_REST, Input, NetworkModel, Outcome
-from multicarrier.methods.steady.search import WIDEST, Linearisation, Point, Search, Stage, solve_linear
+from multicarrier.methods.steady.heating import HeatingModel
+from multicarrier.methods.steady.prices import row_prices
+from multicarrier.methods.steady.relaxed import Minimise, relax
+from multicarrier.methods.steady.resting import with_resting_pipes
+from multicarrier.methods.steady.search import WIDEST, Linearisation, Point, Search, Stage
 from multicarrier.model.horizon import Horizon
 from multicarrier.model.part_load import PartLoadCurves
 from multicarrier.physics.graph import Array
@@ -25,11 +27,10 @@ RESTARTS, LEAST_GAIN = 3, 1e-4  # descents from the best point, while each saves
 MOST_RESTARTED = 48  # steps; over a week, restarts double the time and save some 0.02 %
 NUDGE = 0.1  # of a tank's usual flow
 SECOND_START = 0.04  # the gap from which a second start is worth its time
-MOST_PRICED = 300  # hubs
-
-Minimise = Callable[[Matrices], Answer]
+MOST_SWITCHES = 2000  # of pipes that may rest; more take longer than the search itself
 
 
+@np.errstate(all="ignore")  # a trial may overflow, and then counts as not converged
 def solve_networks(assembly: Assembly, minimise: Minimise, gap: float) -> Answer:
     """Solve an assembly that has lines or pipes. `minimise` solves a linear problem with its switches and curves."""
     compiled, models = assembly.compiled, list(assembly.networks.values())
@@ -61,62 +62,37 @@ def solve_networks(assembly: Assembly, minimise: Minimise, gap: float) -> Answer
             if (best.error <= 1 and is_near) or relaxed.x is None or clock().left(answered=True) <= 0:
                 break
         assert best is not None
-        has_tanks = any(part.follows.any() for part in tied)
+        has_tanks = any(vars(model).get("tanks") for model in models)
+        is_open = assembly.horizon.sizes or relative_gap(best.cost, relaxed.bound) >= SECOND_START
+        if best.error <= 1 and assembly.source.bounded and is_open and clock().left(answered=True) > 0:
+            best = _resting(assembly, search, best, minimise)
         if has_tanks and best.error > 1 and relaxed.x is not None and clock().left() > 0:
             best = min(best, _with_tanks_at_rest(search, best), key=lambda point: point.rank)
         if has_tanks and assembly.source.bounded and assembly.horizon.length <= MOST_RESTARTED:
             best = _restart(search, best, sum(prices, np.zeros(assembly.horizon.length)) / assembly.horizon.weights)
         is_stopped = clock().left(answered=True) <= 0
     if relaxed.x is None:
-        raise Infeasible(f"No operation meets every demand and limit. {search.fault(best)}")
+        fault = search.fault(best) + _at_their_limits(assembly, best.x)
+        raise Infeasible(f"No operation meets every demand and limit. {fault}")
     if best.error > 1 or not (verdict := check(data, best.x)).feasible:
         if clock().left() <= 0 or is_stopped:
             return Answer(Status.OUT_OF_TIME, solver=relaxed.solver)
-        raise SolverFailure(
-            f"No operation was found that meets every demand and limit, though one may exist. {search.fault(best)}"
-        )
+        fault = search.fault(best) + _at_their_limits(assembly, best.x)
+        raise SolverFailure(f"No operation was found that meets every demand and limit, though one may exist. {fault}")
 
     search.keep(best)
     y = np.full(len(own), np.nan)
-    y[own] = _prices(search, best) if assembly.source.priced else np.nan
+    y[own] = row_prices(search, best, _balance_rows(assembly, own)) if assembly.source.priced else np.nan
     bound = relaxed.bound if assembly.source.bounded else -np.inf
     is_proven = best.cost - bound <= max(gap, 1e-6) * abs(best.cost + compiled.constant)
     status = Status.OPTIMAL if is_proven else Status.STOPPED if is_stopped else Status.LOCAL
     return Answer(status, best.x, y, bound, relaxed.solver, verdict.breach)
 
 
-def relax(assembly: Assembly, minimise: Minimise) -> Answer:
-    """Solve the relaxation. Clarabel's prices give a plane under each cone, and the bound is proven on those."""
-    compiled = assembly.compiled
-    data, cones = compiled.data, [entry for model in assembly.networks.values() for entry in model.cones]
-    if not cones:
-        return minimise(data)
-    # Each cone's variable is an expression of the others, which takes its place.
-    rows = np.concatenate([np.r_[compiled.rows(row)] for _, row in cones])
-    columns = np.concatenate([np.r_[compiled.columns(cone)] for cone, _ in cones])
-    sizes = np.concatenate([np.full(cone.shape[1], cone.shape[0]) for cone, _ in cones])
-    by_row, signs = data.A.tocsr()[rows], np.ravel(data.A[rows, columns])
-    others = sparse.diags(1.0 * ~np.isin(np.arange(len(data.c)), columns))
-    G, h = sparse.diags(-signs) @ by_row @ others, signs * data.b[rows]
-    linear = data.part(~np.isin(np.arange(len(data.b)), rows), slice(None)).held(others.diagonal() == 0, 0 * data.c)
-    found = presolved(linear.relaxed().extended(G, -h), Run("CLARABEL", cones=sizes))
-    if found.y is None:
-        return found if found.status is Status.OUT_OF_TIME else minimise(data)
-
-    z, cone = np.nan_to_num(found.y[len(linear.b) :]), np.repeat(np.arange(len(sizes)), sizes)
-    is_first = np.r_[True, np.diff(cone) > 0]
-    lengths = np.sqrt(np.bincount(cone, np.where(is_first, 0, z) ** 2))
-    planes = sparse.csr_matrix(
-        (np.where(is_first, 1, z / np.maximum(lengths, 1e-300)[cone]), (cone, np.arange(len(z))))
-    )
-    proven = minimise(linear.extended(planes @ G, -planes @ h))
-    if proven.x is None:
-        return proven
-    x, y = proven.x, np.zeros(len(data.b))
-    if found.x is not None and not (data.is_integer or assembly.part_loads):  # the cones' optimum is the better start
-        x = np.clip(found.x, linear.lower, linear.upper)
-    y[~np.isin(np.arange(len(y)), rows)] = 0.0 if proven.y is None else proven.y[: len(linear.b)]
-    return replace(proven, x=x, y=y)
+def _balance_rows(assembly: Assembly, own: np.ndarray) -> dict[tuple[str, str], np.ndarray]:
+    """Return the rows that each balance has among the system's `own`."""
+    place = np.cumsum(own) - 1
+    return {balance: place[assembly.compiled.rows(row)] for balance, row in assembly.balances.items()}
 
 
 def _without_losses(assembly: Assembly, data: Matrices) -> Matrices:
@@ -188,18 +164,38 @@ def _restart(search: Search, best: Point, prices: Array) -> Point:
     return best
 
 
-def _prices(search: Search, best: Point) -> Array:
-    """Return the rows' prices at the optimum, from a linear problem in which every hub's flow counts."""
-    data = search.data.held(search.data.integer, best.x)
-    boxes = []
-    for tied in search.tied:
-        low, high = tied.box(best.x, np.full(tied.columns.shape, 1e-5), True)
-        is_fixed = (tied.low == tied.high) & (np.arange(len(low)) < len(vars(tied.model).get("hubs", ())))[:, None]
-        if is_fixed.any(axis=1).sum() > MOST_PRICED:
-            return np.full(len(data.b), np.nan)
-        boxes.append((low, np.where(is_fixed, high + 1e-5 * tied.span, high)))
-    found = solve_linear(search.linearised(data, best, boxes, Stage(closing=True)))
-    return np.full(len(data.b), np.nan) if found.y is None else found.y[: len(data.b)]
+def _resting(assembly: Assembly, search: Search, best: Point, minimise: Minimise) -> Point:
+    """Decide which pipes rest, and the sizes with them, and descend from there."""
+    data, switches = search.data, 0
+    for tied, outcome in zip(search.tied[: len(assembly.networks)], best.outcomes, strict=False):
+        if isinstance(tied.model, HeatingModel):
+            data, count = with_resting_pipes(data, tied, outcome)
+            switches += count
+        else:
+            box = tied.box(best.x, np.full(tied.columns.shape, WIDEST), False)
+            linear = tied.rows(best.x, outcome, *box, Stage(wide=True))
+            data = data.extended(linear.A[linear.equal], linear.b[linear.equal], True)
+    if not 0 < switches <= MOST_SWITCHES:
+        return best
+    with within(enough=clock().left(answered=True) / 4, money=None):
+        x = minimise(data).x
+    if x is None:
+        return best
+    return min(best, _descend(assembly, search, x[: len(best.x)], False, minimise), key=lambda point: point.rank)
+
+
+def _at_their_limits(assembly: Assembly, x: Array) -> str:
+    """Name the accounts that are at a limit, which may be why a network is short."""
+    assembly.compiled.x = x
+    assembly.compiled.unpack()
+    names = [
+        f"the {side} of account '{name}'"
+        for copy in assembly.copies
+        for name, ledger in copy.ledgers.items()
+        for side, row in ledger.limits.items()
+        if np.max(row.expr.value) > -1e-6
+    ]
+    return f" It has reached {' and '.join(dict.fromkeys(names))}." if names else ""
 
 
 class Curves(NetworkModel):

@@ -14,6 +14,8 @@ from multicarrier.model.network import Network
 from multicarrier.model.system import Resolved
 from multicarrier.physics.graph import Array
 
+MOST_NAMED = 4  # units in a message
+
 
 @dataclass(frozen=True)
 class Site:
@@ -42,7 +44,7 @@ class PortedModel(NetworkModel):
         self.name, self.network, self.nodes, steps = name, network, network.graph.nodes, site.horizon.length
         self.hubs = np.array([self.nodes.index(hub) for hub in network.ports], dtype=np.intp)
         self.low, self.high = np.zeros((2, len(self.nodes), steps))
-        taken = []
+        taken, suppliers = [], []
         for node, hub in zip(self.hubs, network.ports, strict=True):
             flows = {label: block.flows[network.carrier] for label, block in site.at(hub, network.carrier).items()}
             port = (
@@ -50,10 +52,12 @@ class PortedModel(NetworkModel):
                 if apart and hub in apart
                 else flows.pop(f"{hub}.{name}")
             )
+            suppliers += [label for label, flow in flows.items() if span_of([flow], steps)[1].max() > 0]
             (least, most), (low, high) = span_of(list(flows.values()), steps), span_of([port], steps)
             low, high = np.maximum(-most, low), np.minimum(-least, high)
             self.low[node], self.high[node] = np.minimum(low, high) / self.kilowatt, high / self.kilowatt
             taken.append(self.as_variable(f"{hub} extracts", port))
+        self.suppliers = ", ".join(suppliers[:MOST_NAMED]) + " and others" * (len(suppliers) > MOST_NAMED) or "its hubs"
         # What the hubs must draw, or failing that what they can give, is the size of things.
         sizes = np.maximum(self.low, 0).sum(axis=0), np.maximum(-self.high, 0).sum(axis=0)
         self.typical = float(np.max(sizes)) or 1 / self.kilowatt

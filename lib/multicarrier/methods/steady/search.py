@@ -320,10 +320,10 @@ class Search:
             short = (at.x[tied.targets(outcome)] - outcome.values)[:1] / model.kilowatt
             limits = list(outcome.limits)
             if nodes is not None:
-                for way, words in ((1, "is short of"), (-1, "has a surplus of")):
-                    limits.append(
-                        Limit("balance", [vars(model)["name"]], f"network '{{}}' {words} {{}}", "kW", way * short)
-                    )
+                place = [f"network '{vars(model)['name']}'"]
+                limits.append(Limit("balance", place, "{} has a surplus of {}", "kW", -short))
+                place = [f"the supply from {vars(model)['suppliers']} to {place[0]}"]
+                limits.append(Limit("balance", place, "{} is short of {}", "kW", short))
             if limits and (fault := breach(limits, model.when)):
                 faults.append((max(limit.weighted.max(initial=0) for limit in limits), fault))
         return f"In the nearest one found, {max(faults)[1]}." if faults else "The search did not settle."

@@ -10,12 +10,14 @@ import numpy as np
 
 from multicarrier.errors import InputError, ModelWarning
 from multicarrier.formulation.network_model import Reported
+from multicarrier.formulation.network_result import hydraulics
 from multicarrier.formulation.problem import Problem
 from multicarrier.methods.shifting import LowerLevel, ShiftableLoad, shift_by_milp
 from multicarrier.model.exchange import Load
 from multicarrier.model.system import System
 from multicarrier.physics.graph import Array
 from multicarrier.physics.hydraulics import head_loss, pumping
+from multicarrier.physics.limits import head_doubts
 from multicarrier.physics.transient import Conditions, Contents, Simulation, plant_load, simulate
 from multicarrier.physics.transient_network import transient_network
 from multicarrier.units import convert
@@ -81,9 +83,12 @@ class Tree:
         returned, lowest, bypass = (
             network.at_nodes(field)[nodes] for field in ("return_temperature", "lowest_return", "bypass")
         )
+        if returned.ndim > 1:
+            raise InputError(f"{where} need a return_temperature that does not vary in time. Use steady ones.")
         self.model = transient_network(pipes, np.array(nodes), returned, np.minimum(lowest, returned), bypass)
         self.parts = math.ceil(axis.hours * 3600 / LONGEST_STEP - 1e-9)  # of a step
-        self.conditions = Conditions(axis.hours * 3600 / self.parts, network.supply_limits[1])
+        self.supply = np.repeat(network.supply_limits[1] + np.zeros(axis.steps), self.parts)
+        self.conditions = Conditions(axis.hours * 3600 / self.parts, float(self.supply[0]))
         self.ground = network.ground_temperature + np.zeros(axis.steps)
         self.demands = {
             label: np.repeat(load.flow / self.unit + np.zeros(axis.steps), self.parts)
@@ -117,7 +122,8 @@ class Tree:
         return runs
 
     def _conditions(self, steps: np.ndarray, before: Contents | None = None) -> Conditions:
-        return replace(self.conditions, ground=float(self.ground[steps].mean()), initial=before)
+        supply = self.supply[self._fine(steps)] if np.ptp(self.supply) else self.conditions.supply
+        return replace(self.conditions, supply=supply, ground=float(self.ground[steps].mean()), initial=before)
 
     def choose_shifts(self, problem: Problem) -> None:
         """Search on the problem in which this network is loads. Each day of each shifted load is one consumer."""
@@ -205,7 +211,7 @@ class Tree:
         draw, supply, returned = np.full((3, len(pipes.graph.nodes), flow.shape[1]), np.nan)
         draw[:], root = 0.0, model.graph.root
         draw[model.building_nodes], draw[root] = valves, -self._fine_series("plant_flow")
-        supply[model.building_nodes], supply[root] = inlet, self.conditions.supply
+        supply[model.building_nodes], supply[root] = inlet, self.supply
         returned[model.building_nodes], returned[root] = self._fine_series("outlet"), self._fine_series("plant_return")
         through = self._mean(np.abs(draw))
         with np.errstate(invalid="ignore"):
@@ -222,7 +228,9 @@ class Tree:
                 ModelWarning,
                 stacklevel=4,
             )
-        return {
+        for doubt in head_doubts(pipes, self._mean(flow), self.network.max_head, self.axis.label):
+            warnings.warn(f"{self.name}: {doubt}", ModelWarning, stacklevel=4)
+        return hydraulics(pipes, self._mean(flow)) | {
             "draw": ("hub", self._mean(draw), "kg/s"),
             "supply_temperature": ("hub", supply, "degC"),
             "return_temperature": ("hub", returned, "degC"),
