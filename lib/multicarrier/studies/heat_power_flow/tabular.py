@@ -1,22 +1,35 @@
-"""The model file and its optimum as a hub table and a load flow, which the swarm and the paper's figures read."""
+"""For the notebooks of earlier releases only: their inputs as a `District`, which `inputs` hands on from here."""
 
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from ruamel.yaml import YAML
 
 from multicarrier.errors import InputError
+from multicarrier.io.model_file import load
+from multicarrier.io.network_tables import read_branches, read_hubs
+from multicarrier.io.reading import Settings
+from multicarrier.io.tables import read_series
 from multicarrier.model.system import System
-from multicarrier.physics.district import HUB_COLUMNS, PROFILES
-from multicarrier.solve.dispatch import solve
+from multicarrier.physics.district import HUB_COLUMNS, PROFILES, District
 from multicarrier.solve.network_flow import FlowProblem, as_system
 from multicarrier.solve.network_flow.optimise import LINES, PIPE_SETTINGS, PIPES
-from multicarrier.solve.network_flow.result import to_dataset
-from multicarrier.solve.network_flow.simulate import simulate
+from multicarrier.studies.heat_power_flow import operation, profiles
+from multicarrier.studies.heat_power_flow.inputs import (
+    WITH,
+    WITHOUT,
+    case_folder,
+    horizon,
+    model_file,
+    reference_series,
+)
+from multicarrier.studies.report import same_series
 
 ADVICE = "The study knows only what a hub table can hold. Solve any other model with `multicarrier solve`."
-AGREEMENT = 1e-5  # of the money that changes hands
 
 
 def hub_table(system: System) -> pd.DataFrame:
@@ -84,27 +97,85 @@ def district_settings(system: System) -> dict[str, Any]:
     return settings | {"return_limits": (pipes.return_temperature, most_return)}
 
 
-def optimum(problem: FlowProblem) -> xr.Dataset:
-    return replayed(problem, solve(as_system(problem)))
-
-
 def replayed(problem: FlowProblem, optimum: xr.Dataset) -> xr.Dataset:
-    """Run the controls of a result of `solve` through the load flow that judges the swarm, which must cost the same."""
-    district, units = problem.district, problem.district.units
-    hubs = np.array([name.replace(".", "·") for name in district.hubs])
-    at_hubs = optimum[["source_temperature", "draw"]].reindex(hub=hubs).transpose("hub", "time")
-    fuels = (
-        f"{hubs[units.hub[unit]]}.{units.kind[unit]}.{'gas' if units.gas[unit] else 'electricity'}"
-        for unit in problem.free_units
+    return operation.by_hub(as_system(problem), optimum)
+
+
+def _papers_tables(data: str | Path) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
+    if not model_file(data).exists() and (settings := case_folder(data) / "settings.yaml").exists():
+        # A folder that release 0.1 wrote has no model file.
+        hubs, branches = (settings.with_name(f"{name}.csv") for name in ("hubs", "branches"))
+        return read_hubs(hubs), read_branches(branches), YAML(typ="safe").load(settings)
+    system = load(model_file(data))
+    return hub_table(system), system.networks[PIPES].pipes, district_settings(system)
+
+
+def load_district(
+    data: str | Path,
+    hubs: str | None = None,
+    branches: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    reading: Settings = None,
+) -> District:
+    """Return the paper's district, with whichever tables and settings are given in place of its own."""
+    if not isinstance(settings, Mapping | None):
+        raise InputError(f"`settings` must be a mapping such as {{'voltage': 20}}, not {settings!r}.")
+    hub_table, branch_table, usual = _papers_tables(data)
+    return District(
+        read_hubs(hubs, reading) if hubs else hub_table,
+        read_branches(branches, reading) if branches else branch_table,
+        usual | dict(settings or {}),
+        (str(hubs or "The paper's hubs"), str(branches or "The paper's branches.csv")),
     )
-    controls = [
-        *(-optimum["flow"].sel(port=fuel).values for fuel in fuels),
-        *at_hubs["source_temperature"].fillna(district.settings.supply_limits[1]).values[district.source_hubs],
-        *(optimum["tank_flow"].sel(tank=f"{hub}.tank").values for hub in hubs[district.tank_hubs]),
-    ]
-    # Near zero flow the same controls have two steady states. Set out from the one that was found.
-    state = simulate(problem, np.clip(controls, problem.least, problem.most), guess=at_hubs["draw"].fillna(0).values)
-    cost, again = float(optimum["total_cost"]), float(state.cost.sum())
-    if not (state.settled.all() and abs(again - cost) <= AGREEMENT * (1 + float(abs(optimum["cost"]).sum()))):
-        raise InputError(f"The optimum costs {cost:.2f} EUR, but {again:.2f} EUR in the study's load flow. {ADVICE}")
-    return to_dataset(problem, state, optimum.attrs["solver"], float(optimum.get("lower_bound", np.nan)))
+
+
+def load_system(data: str | Path, district: District, series: pd.DataFrame) -> System:
+    """Return the model file for the paper's case, and for any other a system that is built from the tables."""
+    if model_file(data).exists() and is_papers_case(data, district, series):
+        return load(model_file(data), series)
+    return as_system(FlowProblem(district, series))
+
+
+def load_series(
+    data: str | Path,
+    district: District,
+    series: str | None = None,
+    reading: Settings = None,
+    start: str | None = None,
+    hours: float = 24,
+    weather_day: str = profiles.DAY,
+    building: str = "MFH",
+) -> pd.DataFrame:
+    """Return `hours` of the series from `start`, or as many as there are."""
+    if series is None:
+        table = reference_series(Path(data), str(weather_day), building)
+    else:
+        table = read_series(series, district.series_units, reading)
+    return horizon(table, start, hours)
+
+
+def with_tanks(district: District, scale: float) -> District:
+    """Return the district with every tank's volume scaled; by zero, without them."""
+    hubs = district.hub_table
+    return district.changed(hubs=hubs.assign(tank=hubs["tank"] * scale)) if "tank" in hubs else district
+
+
+def scenarios(district: District, series: pd.DataFrame) -> dict[str, FlowProblem]:
+    return {WITHOUT: FlowProblem(with_tanks(district, 0), series), WITH: FlowProblem(district, series)}
+
+
+def is_papers_case(data: str | Path, district: District, series: pd.DataFrame) -> bool:
+    """Whether the inputs are the paper's, even if they came through files."""
+    ours, reference = load_district(data), reference_series(Path(data))
+    return (
+        district.settings == ours.settings
+        and _same_table(district.hub_table, ours.hub_table)
+        and _same_table(district.branch_table, ours.branch_table)
+        and same_series(series, reference)
+    )
+
+
+def _same_table(given: pd.DataFrame, ours: pd.DataFrame) -> bool:
+    """Compare all but the places on the map, which change no result."""
+    first, second = (table.drop(columns=["x", "y"], errors="ignore").sort_index(axis=1) for table in (given, ours))
+    return first.astype(object).equals(second.astype(object))
