@@ -101,7 +101,7 @@ def profiles(result: xr.Dataset, shapes: pd.DataFrame | None = None) -> Figure:
         mark = ": a stand-in, fitted to what the paper states"
         axes[0].plot([], [], ":", color="black", lw=1, label="Public shape, before the fit")
         for ax, (hour, peak) in zip(axes, PEAKS.values(), strict=False):
-            ax.plot(hour, peak, "ko", ms=4, label="Printed in the paper")
+            ax.plot(hour, peak, "ko", ms=4, label="Printed peak or surplus")
         for hour, surplus in LARGEST_SURPLUSES.items():
             axes[1].plot([hour, hour], demand[hour == HOURS].item() + np.array([0, surplus]), "ko-", ms=4, lw=0.8)
     axes[0].set(title=f"(a) Heat{mark}", ylabel="Heat [kW]", ylim=(0, None))
@@ -158,7 +158,8 @@ def tank_state(result: xr.Dataset) -> Figure:
 def temperatures(results: Results) -> Figure:
     """Fig. 10: a row for each hub with a tank or a unit, and a column for each run. It is blank where nothing flows."""
     held: dict[str, list[str]] = {}
-    for label in (*results[WITH]["tank"].values, *results[WITH]["unit"].values):
+    *_, last = results.values()
+    for label in (*last["tank"].values, *last["unit"].values):
         hub, _, name = str(label).rpartition(".")
         held.setdefault(hub or name, []).append(EQUIPMENT.get(name, name) if hub else "tank")
     hubs = list(held)[:MOST_HUBS]
@@ -241,8 +242,6 @@ def convergence(results: Results, swarms: Mapping[str, Swarmed]) -> Figure:
         ax.axhline(float(result["total_cost"]), color=BLUE, label="Sequential convex programming")
         if np.isfinite(bound):
             ax.axhline(bound, color="black", ls="--", label="Proven lower bound")
-        if np.isnan(swarm.cost):
-            ax.text(0.5, 0.8, "The best schedule breaks a limit", ha="center", transform=ax.transAxes)
         ax.set(title=f"({letter}) {name.capitalize()}", xlabel="Schedules simulated by the swarm")
         ax.set_xlim(0, tried[-1])
         ax.xaxis.set(major_formatter=StrMethodFormatter("{x:,.0f}"), major_locator=MaxNLocator(4))

@@ -1,6 +1,5 @@
 """The paper's method: a particle swarm over each hour's dispatch and supply temperatures, judged by the load flow."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,18 +18,18 @@ KICKS = (
 MAX_SPEED = 0.5  # of a control's range
 EDGE = 0.2  # of the cube, on either side, stands for a control's bound, where most optima lie
 PENALTY = 1.2  # times the highest price of energy or cost of heat, for each kW beyond a limit
-STEPWISE_SHARE = 0.2  # of the generations are enough where each step is judged alone
+STEPWISE_GENERATIONS = 300  # are enough where each step is judged alone
 
 # Rounds of the load flow. Rough ones err by a few kW where the tank runs empty, so the last generations take more.
 ROUGH_ROUNDS, FINE_ROUNDS = 3, 10
 FINE_SHARE = 0.15  # of the generations
 LEAST_GAIN = 1e-6  # EUR; far above rounding, which differs between machines and must not pick a best
-TOLERANCE = 1.0  # kW by which the reported schedule may break a step's limits, and pay the penalty for it
 
 
 @dataclass(frozen=True)
 class Swarmed:
-    cost: float  # EUR of the best schedule, with its penalties; NaN if it breaks a limit by more than the tolerance
+    cost: float  # EUR of the best schedule, with its penalties
+    penalties: float  # EUR; zero if it keeps every limit
     costs: Array  # EUR of the best schedule after each generation, with its penalties
     particles: int
     unused_heat: float  # kWh
@@ -53,7 +52,7 @@ def particle_swarm(system: System, particles: int = 40, generations: int = 200, 
     own_best, own_fitness = position.copy(), np.full(shape[1:], np.inf)
     best, best_fitness, costs = position[:, 0].copy(), np.full(flow.steps, np.inf), []
 
-    generations = generations if flow.tanks else math.ceil(STEPWISE_SHARE * generations)
+    generations = generations if flow.tanks else min(generations, STEPWISE_GENERATIONS)
     rough = round((1 - FINE_SHARE) * generations)
     for generation, inertia in enumerate(progress(np.linspace(*INERTIA, generations), "Swarm")):
         if generation == rough:  # every best is judged again
@@ -81,9 +80,9 @@ def particle_swarm(system: System, particles: int = 40, generations: int = 200, 
 
     controls = _controls(flow, best)
     state = flow.run(controls)
-    cost = float(_fitness(flow, state).sum()) if state.breach.max() <= TOLERANCE else np.nan
+    cost = float(_fitness(flow, state).sum())
     unused = float(state.unbalanced.clip(min=0).sum()) * flow.hours
-    return Swarmed(cost, np.array(costs), particles, unused, controls, state)
+    return Swarmed(cost, cost - float(state.cost.sum()), np.array(costs), particles, unused, controls, state)
 
 
 def _controls(flow: LoadFlow, position: Array) -> Array:

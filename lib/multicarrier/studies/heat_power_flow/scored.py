@@ -29,8 +29,8 @@ IMPLIED = {
 }  # fmt: skip
 NOTES = {
     "tank_pumping": (
-        "We hold the supply at the paper's mean all day. The paper charges near 95 °C, so its tank needs less water. "
-        "replayed.csv has our schedule at the paper's temperatures."
+        "Our tank charges cooler than the paper's 95 °C and is drained with nearly cold water, so more must be pumped. "
+        "The run `hot+eq27` in causes.csv removes about half of the difference, and none removes all."
     ),
     "no_tank_unused_heat": (
         "Our search keeps the heat balance exactly. The paper's slack hub may take a surplus, and our swarm on its "

@@ -74,6 +74,7 @@ def methods(results: Results, swarms: Mapping[str, Swarmed]) -> pd.DataFrame:
             "Lower bound (EUR)": bound,
             "Sequential convex (EUR)": cost,
             "Particle swarm (EUR)": swarm,
+            "Its penalties for broken limits (EUR)": round(swarms[name].penalties, 6),
             "Certified gap, sequential convex (%)": saving(cost, bound),
             "Certified gap, particle swarm (%)": saving(swarm, bound),
         }
