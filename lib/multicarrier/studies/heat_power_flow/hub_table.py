@@ -1,4 +1,4 @@
-"""A user's table of hubs, as the hubs of a system. docs/studies/heat_power_flow.md lists the columns."""
+"""A user's table of hubs, as the hubs of a system. docs/district.md lists the columns."""
 
 from typing import Any
 

@@ -15,7 +15,7 @@ CALIBRATED = {
     # The profiles are fitted to the hours in which each unit runs, to the boiler's gas and to the rate of charging.
     "no_tank_boiler_gas", "no_tank_chp_gas", "tank_stored", "tank_heat_shifted",
     # The network with the tank is held as hot as the paper found it.
-    "tank_heat_loss", "tank_heat_loss_rise", "tank_pumping",
+    "tank_heat_loss", "tank_heat_loss_rise",
 }  # fmt: skip
 BALANCED = ("no_tank_unused_heat", "tank_unused_heat")  # zero on any inputs, as our heat balance is an equality
 IMPLIED = {
@@ -26,6 +26,8 @@ IMPLIED = {
     "tank_chp_gas", "no_tank_import", "tank_import",
     # These follow from other rows.
     "tank_cost", "tank_gas_saving", "tank_discharged", "tank_import_rise",
+    # The swarm's saving is the same statement as the search's.
+    "tank_saving_by_paper",
 }  # fmt: skip
 NOTES = {
     "tank_pumping": (
