@@ -6,13 +6,14 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pandas as pd
 from harness import DATA, ROOT, Row, best_time, peer_python
 
 import multicarrier as mc
-from multicarrier.solve.network_flow import District, FlowProblem, load_flow, optimal_flow
-from multicarrier.studies.heat_power_flow import inputs, profiles
-from multicarrier.studies.heat_power_flow.swarm import particle_swarm
+from multicarrier.studies.heat_power_flow import case, inputs, operation, profiles, tables
+from multicarrier.studies.heat_power_flow.load_flow import LoadFlow
+from multicarrier.studies.heat_power_flow.pso import FINE_ROUNDS, particle_swarm
 
 PINS = ["pandapipes==0.16.0", "pandapower==3.3.3"]
 TITLE = "Heat and power flow"
@@ -20,29 +21,30 @@ NOTE = (
     "pandapower 3.3.3 and pandapipes 0.16.0, without numba, are timed for one solve an hour on networks that are built "
     "already; a coupled answer takes pandapipes some twenty solves an hour. The 130 hubs are ten copies of the 13. "
     "The week and the year are the study's day, scaled at random from day to day. The particle swarm, the paper's "
-    "method, gets about ten times as long as our search."
+    "method, has the study's size, and the two seeds that the workflow leaves out."
 )
-PARTICLES = 20
+PARTICLES, GENERATIONS, SEEDS = 30, 1500, (1, 2)
 TARGETS = {inputs.WITHOUT: 0.99, inputs.WITH: 4.05}  # s for a day, on the machine of docs/performance.md
 TYPICAL_DAYS = 4
+GRID_HUB, PUMP_HUB = "1", "2"
 
 
-def copies(district: District, count: int) -> District:
-    """Return a larger district: copies joined at their heat slacks to the first, each with its own grid feeder."""
-    hubs, branches = district.hub_table, district.branch_table
-    grid, slack = (district.hubs[network.graph.root] for network in (district.lines, district.pipes))
+def copies(system: mc.System, count: int) -> mc.System:
+    """Return a larger district: copies joined at their heat pumps' hubs to the first, each with its own grid feeder."""
+    branches, hubs = system.networks[case.PIPES].pipes, dict(system.hubs)
     line = branches.iloc[[0]].drop(columns=["diameter", "roughness", "heat_loss", "max_flow"])
     pipe = branches.iloc[[0]].drop(columns=["resistance", "reactance", "susceptance", "max_current"])
-    hub_parts, branch_parts = [hubs], [branches]
+    parts = [branches]
     for copy in range(1, count):
         mark = f"/{copy}"
-        hub_parts.append(hubs.assign(hub=hubs["hub"] + mark))
-        branch_parts += [
+        hubs |= {hub + mark: own for hub, own in system.hubs.items() if hub != GRID_HUB}
+        parts += [
             branches.assign(**{end: branches[end] + mark for end in ("from", "to")}),
-            line.assign(**{"from": grid, "to": grid + mark}),
-            pipe.assign(**{"from": slack, "to": slack + mark}),
+            line.assign(**{"from": GRID_HUB, "to": GRID_HUB + mark}),
+            pipe.assign(**{"from": PUMP_HUB, "to": PUMP_HUB + mark}),
         ]
-    return district.changed(pd.concat(hub_parts, ignore_index=True), pd.concat(branch_parts, ignore_index=True))
+    table = pd.concat(parts, ignore_index=True)
+    return system.replace({"hubs": hubs, f"networks.{case.LINES}.lines": table, f"networks.{case.PIPES}.pipes": table})
 
 
 def reference_seconds() -> float:
@@ -51,21 +53,14 @@ def reference_seconds() -> float:
     return float(subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()[-1])
 
 
-def optimise(problem: FlowProblem) -> tuple[float, float, float]:
+def optimise(system: mc.System) -> tuple[float, float, float]:
     """Return the optimum's cost, the seconds that it and its bound took, and the seconds of its load flow."""
     start = time.process_time()
-    result = optimal_flow(problem)
-    seconds, controls = time.process_time() - start, result["control"].to_pandas()
-    return float(result["total_cost"]), seconds, best_time(lambda: load_flow(problem, controls), 5)
-
-
-def swarm_for(problem: FlowProblem, seconds: float, by_step: bool = False) -> tuple[float, float]:
-    """Return the swarm's cost when it gets about this long, and the seconds that it took."""
-    generation = best_time(lambda: particle_swarm(problem, PARTICLES, 12, by_step=by_step), 1) / 12
-    start = time.process_time()
-    # Later generations are quicker, as fewer particles have a load flow that is hard to solve.
-    swarm = particle_swarm(problem, PARTICLES, int(1.35 * seconds / generation), by_step=by_step)
-    return swarm.costs[-1], time.process_time() - start
+    result = operation.optimum(system)
+    seconds, flow = time.process_time() - start, LoadFlow(system)
+    supply = result["source_temperature"].sel(hub=[flow.pipes.graph.nodes[node] for node in flow.sources]).fillna(95)
+    controls = np.c_[result["unit_input"], supply].T
+    return float(result["total_cost"]), seconds, best_time(lambda: flow.run(controls, FINE_ROUNDS), 5)
 
 
 def timed(system: mc.System) -> tuple[float, float]:
@@ -99,25 +94,27 @@ def horizons() -> list[Row]:
 
 
 def measure() -> list[Row]:
-    district, series = inputs.load_district(DATA), inputs.reference_series(DATA)
-    rows, small = horizons(), {}
-    for name, problem in inputs.scenarios(district, series).items():
-        cost, seconds, flow = small[name] = optimise(problem)
-        swarm_cost, swarm_seconds = swarm_for(problem, 10 * seconds)
+    system = case.load(DATA, inputs.reference_series(DATA))
+    systems = {inputs.WITHOUT: inputs.scale_tanks(system, 0), inputs.WITH: system}
+    rows, small, costs = horizons(), {}, {}
+    for name, one in systems.items():
+        cost, seconds, flow = small[name] = optimise(one)
+        start = time.process_time()
+        costs[name] = [particle_swarm(one, PARTICLES, GENERATIONS, seed).cost for seed in SEEDS]
+        swarm_seconds = (time.process_time() - start) / len(SEEDS)
         rows += [
             Row(f"A day's load flow, {name}", 1000 * flow, "ms", at_most=50),
             Row(f"The swarm's time over our search's, {name}", swarm_seconds / seconds, "times"),
-            Row(f"The swarm's extra cost, {name}", swarm_cost - cost, "EUR", at_least=0),
+            Row(f"The swarm's mean extra cost, {name}", np.mean(costs[name]) - cost, "EUR", at_least=0),
         ]
-        if name == inputs.WITHOUT:
-            extra = swarm_for(problem, 5 * seconds, by_step=True)[0] - cost
-            rows.append(Row("The extra cost of a swarm that judges each hour alone, in half that time", extra, "EUR"))
+    for seed, bare, tank in zip(SEEDS, *costs.values(), strict=True):
+        rows.append(Row(f"The tank's saving by the swarm, seed {seed}", tables.saving(bare, tank), "%"))
 
     _, seconds, flow = small[inputs.WITHOUT]
     rows.append(
         Row("Load flow, speed over pandapower plus pandapipes", reference_seconds() / flow, "times", at_least=20)
     )
-    _, large_seconds, large_flow = optimise(FlowProblem(copies(inputs.with_tanks(district, 0), 10), series))
+    _, large_seconds, large_flow = optimise(copies(systems[inputs.WITHOUT], 10))
     return [
         *rows,
         Row("A day's load flow at 130 hubs, without tanks", 1000 * large_flow, "ms"),

@@ -1,5 +1,6 @@
 """Small districts for the tests."""
 
+import shutil
 from functools import cache
 from pathlib import Path
 
@@ -7,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from multicarrier.solve.network_flow import District, FlowProblem
-from multicarrier.studies.heat_power_flow import inputs
+from multicarrier.studies.heat_power_flow import inputs, tabular
 
 DATA = Path(__file__).parents[2] / "data"
+CASE = inputs.case_folder(DATA)
 BRANCH = {
     "length": 400.0, "resistance": 0.262, "reactance": 0.386, "susceptance": 4.31, "max_current": 480.0,
     "diameter": 0.0539, "heat_loss": 0.25, "max_flow": 7.85,
@@ -23,7 +25,15 @@ HOMES = {"heat_share": 1.0, "electricity_share": 1.0, "power_factor": 0.95}
 
 @cache
 def paper():
-    return inputs.load_district(DATA)
+    return tabular.load_district(DATA)
+
+
+def edited(folder, old, new):
+    """Return a data folder whose model file has been changed."""
+    shutil.copytree(CASE, inputs.case_folder(folder))
+    (folder / "raw").symlink_to(DATA / "raw")
+    inputs.model_file(folder).write_text(inputs.model_file(DATA).read_text("utf-8").replace(old, new), "utf-8")
+    return folder
 
 
 def build(hubs, branches, series=None, **settings):

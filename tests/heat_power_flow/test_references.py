@@ -13,7 +13,7 @@ from multicarrier.physics.ac_flow import Lines, ac_flow
 from multicarrier.physics.graph import connect
 from multicarrier.physics.water import GRAVITY, WATER
 from multicarrier.solve.network_flow import FlowProblem, load_flow
-from multicarrier.studies.heat_power_flow.inputs import with_tanks
+from multicarrier.studies.heat_power_flow.tabular import with_tanks
 
 STORED = json.loads((Path(__file__).parents[1] / "references" / "network_flow.json").read_text())
 

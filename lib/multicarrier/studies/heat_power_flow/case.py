@@ -11,7 +11,7 @@ import multicarrier as mc
 from multicarrier.errors import InputError, suggest
 from multicarrier.io.network_tables import read_branches
 from multicarrier.io.reading import Settings
-from multicarrier.physics.branches import Table
+from multicarrier.physics.branches import Table, branch_table, split_branches
 from multicarrier.physics.graph import connect
 from multicarrier.studies.heat_power_flow import hub_table, inputs
 from multicarrier.studies.report import same_series
@@ -78,14 +78,16 @@ def load(
     table = model.networks[PIPES].pipes if branches is None else read_branches(branches, reading)
     table = table.assign(**{end: table[end].astype(str).map(hub_table.plain) for end in ("from", "to")})
     bare = [hub for hub, own in parts.items() if not own]
-    connect(parts, table["from"], table["to"], slack, str(branches or "The paper's branches.csv"), "hub", bare)
+    where = str(branches or "The paper's branches.csv")
+    connect(parts, table["from"], table["to"], slack, where, "hub", bare)
+    lines, pipes = split_branches(branch_table(table, where))
     changes: dict[str, Any] = {
         "hubs": parts,
         "series": series,
         "time": mc.Time(),
-        f"networks.{LINES}.lines": table,
+        f"networks.{LINES}.lines": lines.frame,
         f"networks.{LINES}.slack": slack,
-        f"networks.{PIPES}.pipes": table,
+        f"networks.{PIPES}.pipes": pipes.frame,
         f"networks.{PIPES}.pump": f"{slack}.electricity",
     }
     if hubs is not None:  # so that a district of one hub needs no pipe

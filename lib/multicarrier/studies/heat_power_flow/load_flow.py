@@ -20,6 +20,7 @@ from multicarrier.studies.heat_power_flow.case import LINES, PIPES, parts_of
 KNOWN = ("load", "import", "export", "converter", "tank")
 ROUNDS = 80  # give a millionth of a kW
 ITERATIONS = 2  # of the heating network, between two corrections of the tank's flow
+LINE_WEIGHT = 10.0  # on short lines it takes more kW to move a voltage than a limit's usual weight supposes
 LEAST_SPREAD = 5.0  # K across the tank; below it the tank is all but empty or full, and its largest flow fades to 0
 
 
@@ -133,9 +134,10 @@ class LoadFlow:
 
     def _limits(self, heated: Heated, power: AcFlow, unbalanced: Array) -> list[Limit]:
         pipes, flow, names = self.pipes, heated.heat.flow, list(self.tanks)
+        electric = line_limits(self.lines.wiring, power, self.lines.voltage_limits)
         limits = [
             Limit("balance", [PIPES], "network '{}' is short of {}", "kW", -unbalanced[None]),
-            *line_limits(self.lines.wiring, power, self.lines.voltage_limits),
+            *(limit._replace(excess=LINE_WEIGHT * limit.excess) for limit in electric),
             *pipe_limits(pipes.piping, heated.heat, pipes.least_temperature),
         ]
         if pipes.least_flow:
