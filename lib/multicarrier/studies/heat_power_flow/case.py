@@ -62,7 +62,7 @@ def load(
     for name in settings.keys() - set(SETTINGS):
         raise InputError(f"There is no setting '{name}'. {suggest(name, SETTINGS)}")
     model = mc.load(inputs.model_file(data))
-    slack = model.networks[LINES].slack
+    slack = str(model.networks[LINES].slack)
     parts = {hub: dict(own) for hub, own in model.hubs.items()}
     connection = {name: parts[slack].pop(name) for name in ("grid", "sale")}
     if hubs is not None:
@@ -75,7 +75,7 @@ def load(
         raise InputError(f"Setting 'grid_hub': there is no hub '{slack}'. {suggest(slack, parts)}")
     parts[slack] = connection | parts[slack]
 
-    table = model.networks[PIPES].pipes if branches is None else read_branches(branches, reading)
+    table = pd.DataFrame(model.networks[PIPES].pipes) if branches is None else read_branches(branches, reading)
     table = table.assign(**{end: table[end].astype(str).map(hub_table.plain) for end in ("from", "to")})
     bare = [hub for hub, own in parts.items() if not own]
     where = str(branches or "The paper's branches.csv")

@@ -46,7 +46,8 @@ class LoadFlow:
 
     def __init__(self, system: System) -> None:
         resolved = system.resolved
-        for label, part in resolved.components.items():
+        parts: dict[str, Any] = resolved.components
+        for label, part in parts.items():
             if part.type not in KNOWN or (part.type == "converter" and not part.inputs.keys() & part.max.keys()):
                 raise InputError(f"The swarm's load flow has no place for {label}. Solve the model with `mc.solve`.")
         self.lines, self.pipes = resolved.networks[LINES], resolved.networks[PIPES]
@@ -67,7 +68,7 @@ class LoadFlow:
         self.unit_gas = -np.array([_per_input(unit).get("gas", 0.0) for unit in units.values()])
         capacities = np.array([unit.max[next(iter(unit.inputs))] for unit in units.values()], dtype=float)
 
-        nodes = self.pipes.graph.nodes
+        nodes = self.pipes.piping.graph.nodes
         self.units, self.sources = list(units), np.flatnonzero(self.unit_heat.any(axis=1))
         least, most = (np.full(len(self.sources), limit) for limit in self.pipes.supply_limits)
         self.least, self.most = np.r_[0 * capacities, least][:, None], np.r_[capacities, most][:, None]
@@ -167,11 +168,11 @@ class LoadFlow:
 
     def _heat(self, flows: dict[str, dict[str, Array]]) -> Array:
         """Place each part's heat at its node, as [node, part, step]."""
-        return _placed(self.pipes.graph.nodes, flows, "heat")
+        return _placed(self.pipes.piping.graph.nodes, flows, "heat")
 
     def _power(self, flows: dict[str, dict[str, Array]], parts: dict[str, Any], way: int) -> Any:
         """Do the same for power. A lagging part draws reactive power, which has the sign `way`."""
-        active = _placed(self.lines.graph.nodes, flows, "electricity")
+        active = _placed(self.lines.wiring.graph.nodes, flows, "electricity")
         shares = np.array([[reactive_share(part.power_factor)] for part in parts.values()])
         return active + 1j * way * shares * np.abs(active)
 

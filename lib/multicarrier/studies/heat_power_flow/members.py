@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from multicarrier import InputError, System
@@ -29,7 +30,7 @@ def shuffled(system: System, shares: int | None = None, layout: int | None = Non
         for hub, other in zip(homes, np.random.default_rng(shares).permutation(homes), strict=True):
             changes |= {f"hubs.{hub}.{name}": system.hubs[other][name] for name in DEMANDS}
     if layout is not None:
-        table = system.networks[PIPES].pipes
+        table = pd.DataFrame(system.networks[PIPES].pipes)
         table = table.assign(length=np.random.default_rng(layout).permutation(table["length"].to_numpy()))
         changes |= {f"networks.{LINES}.lines": table, f"networks.{PIPES}.pipes": table}
     return system.replace(changes)

@@ -59,6 +59,8 @@ def claims(results: Results, own_inputs: bool = False, seeds: pd.DataFrame | Non
     values["tank_saving"] = saving(bare["cost"], tank["cost"])
     values["tank_gas_saving"] = saving(*(day["chp_gas"] + day["boiler_gas"] for day in (bare, tank)))
     values["tank_heat_shifted"] = 100 * tank["discharged"] / tank["demand"] if tank["demand"] else np.nan
+    # Where the boiler is all but idle, the search determines what is left only to a hundredth of a kWh.
+    values["tank_boiler_gas"] = float(round(tank["boiler_gas"]))
     if seeds is not None:
         values["tank_saving_by_paper"] = float(seeds["saving (%)"].mean())
     return {
