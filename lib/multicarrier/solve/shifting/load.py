@@ -12,6 +12,7 @@ Choices = NDArray[np.intp]
 Response = Callable[[Array], Array]
 
 BATCH = 2_000_000  # values of demand handed to a response at once
+REMEMBERED = 5_000  # loads kept for each period, which bounds the memory; a search repeats only its recent choices
 
 
 def anticipations(demand: ArrayLike, count: int, stride: int = 1) -> Array:
@@ -70,6 +71,7 @@ class ShiftableLoad:
             if not callable(given) and len(given) != len(self.options):
                 raise InputError(f"{name} has options for {len(self.options)} periods, but {len(given)} responses.")
         self._changes: dict[tuple[int, bytes], Array] = {}
+        self._loads: list[dict[bytes, Array]] = [{} for _ in self.periods]
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -92,7 +94,16 @@ class ShiftableLoad:
 
     def simulate(self, choices: Choices) -> Array:
         """Return the load, (case, period, step), for choices given as (case, period, consumer)."""
-        return np.stack([self._respond(self.response, p, choices[:, p]) for p in range(self.shape[0])], axis=1)
+        return np.stack([self._remembered(period, choices[:, period]) for period in range(self.shape[0])], axis=1)
+
+    def _remembered(self, period: int, cases: Choices) -> Array:
+        """Return a period's loads. Periods are independent, so a choice that comes again for one is not simulated."""
+        known, keys = self._loads[period], [case.tobytes() for case in cases]
+        if len(known) > REMEMBERED:
+            known.clear()
+        if new := {key: number for number, key in enumerate(keys) if key not in known}:
+            known.update(zip(new, self._respond(self.response, period, cases[list(new.values())]), strict=True))
+        return np.array([known[key] for key in keys])
 
     def changes(self, period: int, choice: Choices) -> Array:
         """Return how the load changes if one consumer alone leaves `choice`, as (consumer, option, step)."""

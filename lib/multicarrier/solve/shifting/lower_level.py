@@ -15,6 +15,8 @@ from multicarrier.solve.dispatch import solve
 from multicarrier.solve.scaling import scale
 from multicarrier.solve.shifting.load import Array, Choices, ShiftableLoad
 
+TANGENTS = 1000  # the latest solves that `least_cost` draws on; older ones lie far from where a search has got to
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -55,6 +57,8 @@ class LowerLevel:
         self._assembly = self.assemble(self._parameter)
         # Switches need the whole of `solve`. All else is warm-started.
         self._compiled = None if self._assembly.horizon.switches else self._assembly.compiled
+        self._prices, self._intercepts = np.zeros((TANGENTS, self.steps.size)), np.full(TANGENTS, -np.inf)
+        self._solves = 0
 
     def assemble(self, load: cp.Expression) -> Assembly:
         """State the system's problem with an expression as the load, over the periods that have options."""
@@ -78,14 +82,38 @@ class LowerLevel:
 
     def cost(self, load: Array) -> float:
         """Return the least cost of a load, (period, step), with the price on its peaks; infinity if there is none."""
-        peaks = self.peak_price * float(load.max(axis=1).sum())
+        peaks = float(self._peak_cost(load))
         if self._compiled is not None:
             self._compiled.set(self._parameter, load.ravel())
-            return self._compiled.cost * self._assembly.money + peaks if self._compiled.solve() else np.inf
+            if not self._compiled.solve():
+                return np.inf
+            cost = self._compiled.cost * self._assembly.money
+            self._keep_tangent(load, cost)
+            return cost + peaks
         try:
             return float(solve(self.system_for(load))["total_cost"]) + peaks
         except Infeasible:
             return np.inf
+
+    def least_cost(self, loads: Array) -> Array:
+        """Return a lower bound on the `cost` of each load, (case, period, step), without a solve.
+
+        Without on/off decisions the cost is convex in the load, so that for every load solved so far
+        cost(load) ≥ cost(solved) + prices(solved) · (load − solved). With them the bound is minus infinity.
+        """
+        tangents = self._intercepts + loads.reshape(len(loads), self.steps.size) @ self._prices.T
+        return tangents.max(axis=1) + self._peak_cost(loads)
+
+    def _keep_tangent(self, load: Array, cost: float) -> None:
+        assembly, place = self._assembly, self._solves % TANGENTS
+        marginals = assembly.compiled.y[assembly.compiled.rows(assembly.balances[self._balance])]
+        prices = marginals[self.steps.ravel()] * assembly.money / assembly.scaled.scales[self._balance[1]]
+        if np.isfinite(prices).all():
+            self._prices[place], self._intercepts[place] = prices, cost - prices @ load.ravel()
+            self._solves += 1
+
+    def _peak_cost(self, loads: Array) -> Array:
+        return self.peak_price * loads.max(axis=-1).sum(axis=-1)
 
     def plan(self, choice: ArrayLike, history: ArrayLike = ()) -> Plan:
         """Simulate one choice and solve the system for it."""
