@@ -3,9 +3,10 @@
 #
 # series.csv holds a winter, an autumn, a summer and a spring day. `Study.model_series` makes it from buildings.csv and
 # the public data in data/raw, whose licences it keeps (data/LICENSES.md). Its shapes are public data, and its sizes are:
-#   electricity, sale_price, the winter's space heating    calibrated to cases 1 and 2
-#   solar, hot water, the fee in purchase_price            assumed
-#   cooling, each building's share and start-up peak       synthetic
+#   space heating, hot water, electricity, solar, sale_price    calibrated to cases 1 and 2 and to the three stores
+#   each building's start and start-up peak                     synthetic, and calibrated to the cuts of the peak
+#   the fee in purchase_price                                   assumed
+#   cooling, each building's share                              synthetic
 format: 1
 series: series.csv
 time:
@@ -14,14 +15,14 @@ time:
 carriers: {gas: kW, electricity: kW, grid_power: kW, heat: kW, cooling: kW}
 hubs:
   plant:
-    gas:      {type: import, carrier: gas, price: 0.02}                    # assumed
+    gas:      {type: import, carrier: gas, price: 0.029}                   # calibrated
     purchase: {type: import, carrier: grid_power, price: purchase_price}
     sale:     {type: export, carrier: grid_power, price: sale_price}
     PV:       {type: import, carrier: electricity, max: solar}
 
-    # Sizes are printed. Efficiencies are assumed.
+    # Sizes are printed. Efficiencies are assumed, but for the heat pump's 2.5, which is calibrated.
     CHP:          {type: converter, inputs: {gas: 1}, outputs: {electricity: 0.36, heat: 0.45}, max: {gas: 4000}}
-    heat_pump:    {type: converter, inputs: {electricity: 1}, outputs: {heat: 3.0}, max: {electricity: 500}}
+    heat_pump:    {type: converter, inputs: {electricity: 1}, outputs: {heat: 2.5}, max: {electricity: 500}}
     boiler:       {type: converter, inputs: {gas: 1}, outputs: {heat: 0.9}, max: {gas: 4000}}
     heat_pump_cooling: {type: converter, inputs: {electricity: 1}, outputs: {cooling: 3.5}, max: {electricity: 200}}
     absorption_chiller: {type: converter, inputs: {heat: 1}, outputs: {cooling: 0.7}, max: {heat: 600}}

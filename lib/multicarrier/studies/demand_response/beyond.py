@@ -14,6 +14,7 @@ from multicarrier.solve.shifting.load import check_count
 from multicarrier.studies.demand_response.cases import (
     ANTICIPATIONS,
     NO_STORE,
+    PEAK_ONLY,
     STORE,
     UNMET,
     Cases,
@@ -26,18 +27,19 @@ from multicarrier.studies.demand_response.cases import (
 )
 from multicarrier.studies.demand_response.district import STEPS, Array
 
-PEAK_ONLY = 100.0  # EUR a year for each kW: so dear that nothing but the peak counts
 
-
-def search_table(cases: Cases, genetic: Plan) -> pd.DataFrame:
-    """Compare the two upper levels on case 3, by their fully simulated costs."""
-    unshifted = cost(cases.results[2])
-    rows = {
-        name: (len(plan.history), cost(plan.result), round(unshifted - cost(plan.result), 3), store_size(plan.result))
-        for name, plan in (("Genetic algorithm", genetic), ("MILP", cases.plans[3]))
-    }
-    columns = ["generations or rounds", "cost (EUR/year)", "gain over case 2 (EUR/year)", "store (kWh)"]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("upper level")
+def search_table(cases: Cases, *genetic: Plan) -> pd.DataFrame:
+    """Compare the two upper levels by their fully simulated costs. `genetic` has the plans for cases 3 and 4."""
+    rows = {}
+    for case, found in zip(ANTICIPATIONS, genetic, strict=False):
+        for name, plan in (("Genetic algorithm", found), ("MILP", cases.plans[case])):
+            rows[f"Case {case}", name] = {
+                "generations or rounds": len(plan.history),
+                "cost (EUR/year)": cost(plan.result),
+                "gain over case 2 (EUR/year)": round(cost(cases.results[2]) - cost(plan.result), 3) + 0.0,
+                "store (kWh)": store_size(plan.result),
+            }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["case", "upper level"])
 
 
 def peak_plans(study: Study, cases: Cases, peak_prices: Sequence[float], rounds: int) -> dict[tuple[int, float], Plan]:

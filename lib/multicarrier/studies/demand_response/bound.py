@@ -1,4 +1,4 @@
-"""Why shifting cannot save much beside an ideal store, and what would have to hold for the paper's figure.
+"""What a shift that keeps the day's energy can save beside an ideal store, and other readings of the shift.
 
 Let D(t) be the heat that a shifted load has drawn by time t beyond the unshifted one. The plant can serve the unshifted
 load with the very same production if its store holds D more, plus a reserve, made at midnight, for where D is negative.
@@ -13,9 +13,10 @@ import xarray as xr
 from scipy.optimize import brentq
 
 import multicarrier as mc
-from multicarrier.solve.shifting import shift_by_milp
+from multicarrier.solve.shifting import LowerLevel, ShiftableLoad, anticipations, shift_by_milp
 from multicarrier.studies.demand_response.cases import (
     ANTICIPATIONS,
+    LOAD,
     NO_STORE,
     STORE,
     Cases,
@@ -25,7 +26,7 @@ from multicarrier.studies.demand_response.cases import (
     second_half_hour_share,
     store_size,
 )
-from multicarrier.studies.demand_response.district import STEPS, Array
+from multicarrier.studies.demand_response.district import SHIFT_MINUTES, STEPS, Array
 
 
 def gain_bound(ahead: Array, behind: Array, store_price: float, heat_prices: Array) -> float:
@@ -80,9 +81,11 @@ def largest_heat_output(system: mc.System) -> float:
 
 
 def assumption_table(study: Study, cases: Cases, power_limits: Sequence[float], rounds: int) -> pd.DataFrame:
-    """Repeat cases 2 and 3 under assumptions that the paper does not state. Savings are against case 1."""
+    """Repeat cases 2 and 3 under other readings of what the paper leaves open. Savings are against case 1."""
     first, second = (cost(cases.results[case]) for case in (1, 2))
-    rows = {"As printed": (second, cost(cases.results[3]), store_size(cases.results[3]))}
+    rows = {"Base case": (second, cost(cases.results[3]), store_size(cases.results[3]))}
+    plan = shift_by_milp(LowerLevel(study.system, _whole_profiles(study, 30)), rounds)
+    rows["The whole profile moves"] = (second, cost(plan.result), store_size(plan.result))
     for limit in power_limits:
         changes = {f"hubs.{STORE}.max_charge": limit, f"hubs.{STORE}.max_discharge": limit}
         plan = shift_by_milp(study.lower_level(30, changes), rounds)
@@ -101,6 +104,17 @@ def assumption_table(study: Study, cases: Cases, power_limits: Sequence[float], 
     return frame
 
 
+def _whole_profiles(study: Study, minutes: int) -> ShiftableLoad:
+    """Return shifts under which a building's space heating also stops early, and keeps its plateau."""
+    district, usual = study.district, study.shiftable[minutes]
+    stride = round(60 * SHIFT_MINUTES / district.conditions.step)
+    options = [
+        anticipations(district.space_heating(day), minutes // SHIFT_MINUTES, stride) + district.hot_water(day)[:, None]
+        for day in (study.days[period] for period in study.periods)
+    ]
+    return ShiftableLoad(LOAD, options, usual.periods, usual.response, usual.estimate)
+
+
 def less_heat_table(study: Study, cases: Cases) -> pd.DataFrame:
     """Give case 4 the cut in space heating that is fitted to case 3, so that its columns test that cause."""
     ours = {case: cost(result) for case, result in cases.results.items()}
@@ -109,7 +123,7 @@ def less_heat_table(study: Study, cases: Cases) -> pd.DataFrame:
     if np.isfinite(share):
         for case, minutes in ANTICIPATIONS.items():
             cut[case] = cost(mc.solve(study.lower_level(minutes).system_for(_cut_load(study, cases, case, share))))
-    runs = {"As printed": (0.0, ours), "Less heat": (share, ours | cut), "Published": (np.nan, study.published["cost"])}
+    runs = {"Base case": (0.0, ours), "Less heat": (share, ours | cut), "Published": (np.nan, study.published["cost"])}
     rows = {
         name: (100 * less, saving(c[1], c[3]), saving(c[1], c[4]), second_half_hour_share(c[2], c[3], c[4]))
         for name, (less, c) in runs.items()
@@ -140,13 +154,19 @@ def _heat_cut_for_published_saving(study: Study, cases: Cases) -> tuple[float, x
     return share, mc.solve(lower.system_for(_cut_load(study, cases, 3, share)))
 
 
-def sale_price_table(study: Study, factors: Sequence[float] = (0.5, 1.0, 1.5, 1.8)) -> pd.DataFrame:
-    """Show how far case 2 hangs on the sale price, which the paper does not print."""
+def sale_price_table(study: Study, factors: Sequence[float] = (0.8, 1.0, 1.3, 1.5, 1.6)) -> pd.DataFrame:
+    """Show how far cases 2 and 3 hang on the sale price, which the paper does not print. The search has one round."""
     series, rows = study.series(study.days, study.heating), {}
     for factor in factors:
         price = np.minimum(factor * series["sale_price"], series["purchase_price"])
-        system = study.system.replace({"series": series.assign(sale_price=price)})
-        first, second = cost(mc.solve(system.replace(NO_STORE))), mc.solve(system)
-        rows[factor] = (first, saving(first, cost(second)), store_size(second))
-    columns = ["case 1 cost (EUR/year)", "case 2 saving (%)", "case 2 store (kWh)"]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("factor on the sale price")
+        lower = study.lower_level(30, {"series": series.assign(sale_price=price)})
+        first, second = mc.solve(lower.system.replace(NO_STORE)), mc.solve(lower.system)
+        third = cost(shift_by_milp(lower, rounds=1).result)
+        rows[factor] = {
+            "case 1 cost (EUR/year)": cost(first),
+            "case 2 saving (%)": saving(cost(first), cost(second)),
+            "case 2 store (kWh)": store_size(second),
+            "case 3 saving (%)": saving(cost(first), third),
+            "gain over case 2 (EUR/year)": round(cost(second) - third, 3) + 0.0,
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("factor on the sale price")

@@ -1,7 +1,7 @@
 """The paper's four cases: no store, a sized store, and the store with anticipations of up to 30 and 60 minutes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,15 +11,17 @@ import pandas as pd
 import xarray as xr
 
 import multicarrier as mc
-from multicarrier.solve.shifting import LowerLevel, Plan, ShiftableLoad, shift_by_milp
-from multicarrier.studies.demand_response.district import DAY_SECONDS, SHIFT_MINUTES, STEPS, Array, District
+from multicarrier.solve.shifting import LowerLevel, Plan, ShiftableLoad, shift_by_genetic_algorithm, shift_by_milp
+from multicarrier.studies.demand_response.district import SHIFT_MINUTES, STEPS, Array, District
 from multicarrier.studies.demand_response.inputs import SERIES_UNITS
 from multicarrier.studies.demand_response.model import HEATING_LOAD, PLANT, case_folder, load_model, plant_alone
+from multicarrier.studies.demand_response.morning import Morning
 
 LOAD, STORE = f"{PLANT}.{HEATING_LOAD}", "plant.store"
 NO_STORE = {f"hubs.{STORE}": None}
 UNMET = ["plant.unmet_heat", "plant.unmet_cooling"]
 ANTICIPATIONS = {3: 30, 4: 60}  # minutes, by case
+PEAK_ONLY = 100.0  # EUR a year for each kW: so dear that nothing but the peak counts
 PLANT_COLUMNS = ("cooling", "electricity", "solar", "purchase_price", "sale_price")
 
 
@@ -73,14 +75,8 @@ class Study:
             np.stack([district.space_heating(day, shift) + district.hot_water(day) for shift in shifts], axis=1)
             for day in (self.days[period] for period in self.periods)
         ]
-        # The MILP is steered by a simulation in quarter-hours, which is several times quicker.
-        rough = replace(district, conditions=replace(district.conditions, step=DAY_SECONDS / STEPS))
-        parts = round(rough.conditions.step / district.conditions.step)
-
-        def estimate(demand: Array) -> Array:
-            return rough.at_plant(demand.reshape(*demand.shape[:-1], STEPS, parts) @ np.full(parts, 1 / parts))
-
-        return ShiftableLoad(LOAD, options, self.periods, district.at_plant, estimate)
+        mornings = [Morning(district, self.days[period], minutes) for period in self.periods]
+        return ShiftableLoad(LOAD, options, self.periods, district.at_plant, mornings)
 
     def lower_level(self, minutes: int, changes: Mapping[str, Any] | None = None, peak_price: float = 0) -> LowerLevel:
         return LowerLevel(self.system.replace(changes or {}), self.shiftable[minutes], peak_price)
@@ -108,6 +104,19 @@ def solve_cases(study: Study, rounds: int = 4) -> Cases:
         plans[4] = plans[3]
     systems = {1: study.system.replace(NO_STORE), 2: study.system} | {case: plan.system for case, plan in plans.items()}
     return Cases({case: mc.solve(system, tie_break=True) for case, system in systems.items()}, plans)
+
+
+def least_peak(study: Study, minutes: int, rounds: int = 4) -> Plan:
+    """Return the shifts that cut the peaks most. The cost alone leaves the peak open, as many shifts cost alike."""
+    return shift_by_milp(study.lower_level(minutes, peak_price=PEAK_ONLY), rounds)
+
+
+def search_as_paper(study: Study, minutes: int, generations: int, population: int, seed: int = 0) -> Plan:
+    """Run the genetic algorithm on simulated mornings, and judge its answer by the simulation of whole days."""
+    load = study.shiftable[minutes]
+    mornings = LowerLevel(study.system, ShiftableLoad(LOAD, load.options, load.periods, load.estimate))
+    found = shift_by_genetic_algorithm(mornings, generations, population, seed)
+    return study.lower_level(minutes).plan(found.choice, found.history)
 
 
 def cost(result: xr.Dataset) -> float:

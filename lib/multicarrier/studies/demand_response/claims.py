@@ -1,5 +1,7 @@
 """Our value for each of the paper's published numbers."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from multicarrier.solve.shifting import Plan
@@ -9,6 +11,7 @@ from multicarrier.studies.demand_response.cases import (
     Study,
     boiler_heat,
     cost,
+    least_peak,
     paper_variables,
     saving,
     second_half_hour_share,
@@ -16,87 +19,95 @@ from multicarrier.studies.demand_response.cases import (
 )
 from multicarrier.studies.report import Claim
 
-SAVING = {
-    3: "An ideal store can imitate any shift that keeps the day's energy, and the published gain would need more heat "
-    "moved in 30 minutes than the plant can make (shifting_bound.csv). Less space heating after a shift, by a fitted "
-    "share, removes the difference (less_heat.csv).",
-    4: "The plant's size does not rule this gain out, but our buildings cannot move the heat that it needs "
-    "(shifting_bound_60min.csv). The cut in heating fitted to case 3 removes this difference too (less_heat.csv).",
-}
+GAIN = (
+    "Our shift keeps the day's energy, and an ideal store can imitate such a shift (shifting_bound.csv). The paper "
+    "does not say that its shift does. A fitted cut in space heating removes the difference (less_heat.csv)."
+)
+SAVING = (
+    "The store's saving plus that of shifting; see shifting_gain. At a higher sale price the sum reaches the "
+    "published one, but then through the store (sale_price.csv)."
+)
 SHARE = (
-    "The cut in heating fitted to case 3 takes the share to a little below the published one, though outside the "
-    "tolerance (less_heat.csv). The cause of the rest is unknown."
+    "Ours is a ratio of two small gains, the second of which is near the search's accuracy. The paper's conclusion, "
+    "that the second half hour adds little, holds."
 )
-STORE_SIZE = (
-    "Smaller loads of heating and electricity remove the difference (causes.csv), but lose the cost to which ours "
-    "are calibrated."
+FITTED = "The loads, the PV, the gas price and the heat pump's COP are fitted to case 1, case 2 and the three stores."
+PEAK = (
+    "The buildings' start-up peaks are fitted to the four cuts. These are the shifts for the least peak, which cost "
+    "slightly more than the cheapest (peak_against_cost.csv)."
 )
-BOILER = (
-    "Our winter load is calibrated, and with half of it the boiler stays idle (causes.csv). It runs because that is "
-    "slightly cheaper: without it no load is unmet (without_boiler.csv)."
+CHEAPEST_PEAK = (
+    "The search aims at the cost, which on our stand-ins hardly depends on the peak. Shifts that cost slightly more "
+    "give the published cut (peak_against_cost.csv)."
 )
-PEAK = {
-    30: "Cause shown only in part. Less heating and sharper start-up peaks give the published cut if the shifts aim at "
-    "the least peak, but not at the least cost, which is the paper's aim (causes.csv).",
-    60: "Our buildings' demand is a stand-in. Less heating with sharper start-up peaks removes the difference, though "
-    "that peak is beyond the plant without a store (causes.csv).",
-}
 
 
-def claims(study: Study, cases: Cases, genetic: Plan | None = None) -> dict[str, Claim]:
-    """Return every row. Those of the paper's upper level need `genetic`, its plan for case 3."""
-    costs = {case: cost(result) for case, result in cases.results.items()}
-    stores = {case: store_size(result) for case, result in cases.results.items()}
-    counted = "Arithmetic on printed inputs."
+def claims(study: Study, cases: Cases, *genetic: Plan, flattest: Mapping[int, Plan] | None = None) -> dict[str, Claim]:
+    """Return every row. Those of the paper's upper level need `genetic`, its plans for cases 3 and 4.
+
+    `flattest` has the plan of `least_peak` for each anticipation, if these are at hand.
+    """
+    first, counted = cost(cases.results[1]), "Arithmetic on printed inputs."
     found = {
         "lower_level_variables": Claim(paper_variables(study.system), "implied", counted, "paper"),
         "upper_level_variables": Claim(int(np.prod(study.shiftable[30].shape)), "implied", counted, "paper"),
         "pipe_length": Claim(
             study.district.pipes["length"].sum() / 1000, "calibrated", "The synthetic layout is scaled to this length."
         ),
-        "case1_cost": Claim(
-            costs[1], "calibrated", "The mean electricity load is set to give about this cost.", "paper"
-        ),
-        "case2_saving": Claim(
-            saving(costs[1], costs[2]),
-            "calibrated",
-            "The sale price and the winter's heat are set with this in view.",
-            "paper",
-        ),
-        "case2_storage": Claim(stores[2], note=STORE_SIZE, method="paper"),
+        "case1_cost": Claim(first, "calibrated", FITTED, "paper"),
+    }
+    flattest = flattest or {minutes: least_peak(study, minutes, rounds=1) for minutes in ANTICIPATIONS.values()}
+    found |= cost_claims(cases) | peak_claims(study, flattest)
+    for case, plan in zip(ANTICIPATIONS, genetic, strict=False):
+        found |= by_paper(study, plan, first, case)
+    return found
+
+
+def cost_claims(cases: Cases) -> dict[str, Claim]:
+    """Return the rows on savings, stores and the boiler."""
+    costs = {case: cost(result) for case, result in cases.results.items()}
+    stores = {case: store_size(result) for case, result in cases.results.items()}
+    return {
+        "case2_saving": Claim(saving(costs[1], costs[2]), "calibrated", FITTED, "paper"),
+        "case2_storage": Claim(stores[2], "calibrated", FITTED, "paper"),
+        "shifting_gain": Claim(round(costs[2] - costs[3], 3) + 0.0, note=GAIN),
+        **{f"case{case}_saving": Claim(saving(costs[1], costs[case]), "implied", SAVING) for case in ANTICIPATIONS},
+        **{f"case{case}_storage": Claim(stores[case], "calibrated", FITTED) for case in ANTICIPATIONS},
         "shifting_shrinks_storage": Claim(
-            stores[3] < stores[2] - 1, "implied", "It compares two other rows, which differ."
+            stores[3] < stores[2] - 1, "calibrated", "It compares two fitted rows. The members are not fitted to them."
         ),
         "second_half_hour_saves_less_than_first": Claim(
-            costs[3] - costs[4] < costs[2] - costs[3],
-            "implied",
-            "Any second_half_hour_share below 100 % passes. That row tests the paper's conclusion, and differs.",
+            costs[3] - costs[4] < costs[2] - costs[3], "implied", "Any second_half_hour_share below 100 % passes."
         ),
         "second_half_hour_share": Claim(second_half_hour_share(costs[2], costs[3], costs[4]), note=SHARE),
-        "boiler_idle_after_shifting": Claim(boiler_heat(cases.results[3]) == 0, note=BOILER),
+        "boiler_idle_after_shifting": Claim(
+            boiler_heat(cases.results[3]) == 0,
+            note="Not fitted, though it depends on the fitted loads. With the store alone, the boiler still runs.",
+        ),
     }
-    for case, plan in cases.plans.items():
-        found |= _shifted(study, case, plan, costs[1], stores[case])
-    return found if genetic is None else found | by_paper(study, genetic, costs[1])
 
 
-def by_paper(study: Study, genetic: Plan, first_cost: float) -> dict[str, Claim]:
-    """Return case 3's rows for the genetic algorithm's plan."""
-    budget = f"Genetic algorithm, {len(genetic.history)} generations (256 in the paper). Its members are other seeds."
+def peak_claims(study: Study, flattest: Mapping[int, Plan]) -> dict[str, Claim]:
+    """Return the cuts of the peak, given the plan of `least_peak` for each anticipation."""
+    cuts = (item for minutes, plan in flattest.items() for item in _cuts(study, minutes, plan).items())
+    return {name: Claim(cut, "calibrated", PEAK) for name, cut in cuts}
+
+
+def by_paper(study: Study, genetic: Plan, first_cost: float, case: int = 3) -> dict[str, Claim]:
+    """Return a case's rows for the genetic algorithm's plan."""
+    budget = f"Genetic algorithm, {len(genetic.history)} generations (256 in the paper's case 3)."
+    cuts = _cuts(study, ANTICIPATIONS[case], genetic)
+    rows = {
+        f"case{case}_saving": Claim(saving(first_cost, cost(genetic.result)), note=GAIN),
+        f"case{case}_storage": Claim(store_size(genetic.result), "calibrated", FITTED),
+        **{name: Claim(cut, "calibrated", CHEAPEST_PEAK) for name, cut in cuts.items()},
+    }
     return {
-        f"{name}_by_paper": Claim(claim.reproduced, note=f"{budget} {claim.note}", method="paper")
-        for name, claim in _shifted(study, 3, genetic, first_cost, store_size(genetic.result)).items()
+        f"{name}_by_paper": Claim(row.reproduced, row.basis, f"{budget} {row.note}", "paper")
+        for name, row in rows.items()
     }
 
 
-def _shifted(study: Study, case: int, plan: Plan, first_cost: float, store: float) -> dict[str, Claim]:
-    minutes = ANTICIPATIONS[case]
+def _cuts(study: Study, minutes: int, plan: Plan) -> dict[str, float]:
     cuts = dict(zip(study.names, study.peak_cuts(plan.load), strict=True))
-    return {
-        f"case{case}_saving": Claim(saving(first_cost, cost(plan.result)), note=SAVING[case]),
-        f"case{case}_storage": Claim(store, note=STORE_SIZE),
-        **{
-            f"peak_cut_{season.lower()}_{minutes}min": Claim(cuts.get(season, np.nan), note=PEAK[minutes])
-            for season in ("Winter", "Autumn")
-        },
-    }
+    return {f"peak_cut_{season.lower()}_{minutes}min": cuts.get(season, np.nan) for season in ("Winter", "Autumn")}

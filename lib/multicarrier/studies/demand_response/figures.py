@@ -7,7 +7,6 @@ from typing import Any
 import matplotlib.dates as dates
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -20,8 +19,8 @@ from multicarrier.plot import theme
 from multicarrier.plot.canvas import shown
 from multicarrier.plot.network_map import network_map, tree_layout
 from multicarrier.solve.shifting import Plan
-from multicarrier.studies.demand_response.beyond import PEAK_ONLY, Year, daily_costs
-from multicarrier.studies.demand_response.cases import ANTICIPATIONS, UNMET, Cases, Study, cost, cost_table
+from multicarrier.studies.demand_response.beyond import Year, daily_costs
+from multicarrier.studies.demand_response.cases import ANTICIPATIONS, PEAK_ONLY, UNMET, Cases, Study, cost, cost_table
 from multicarrier.studies.demand_response.district import STEPS, Array, District
 
 WIDTH = theme.PAGE_WIDTH
@@ -75,33 +74,44 @@ def district_map(district: District, synthetic: bool = True) -> Figure:
     return figure
 
 
-def one_building(study: Study, minutes: int = 25) -> Figure:
-    """Fig. 3, for the building of median size on the first day with space heating."""
+def one_building(study: Study, minutes: int = 25, synthetic: bool = True) -> Figure:
+    """Fig. 3, for the building of median size on the first day with space heating, and its morning enlarged."""
     district, day = study.district, study.days[study.periods[0]]
     building = int(np.argsort(district.buildings["share"].to_numpy(), kind="stable")[len(district.buildings) // 2])
-    figure, ax = plt.subplots(figsize=(WIDTH, 2.6))
+    figure, (whole, morning) = plt.subplots(1, 2, figsize=(WIDTH, 2.8), sharey=True, width_ratios=(3, 2))
     for shift, label, colour in ((0, "As scheduled", "black"), (minutes, f"{minutes} min early", theme.VERMILION)):
-        _over_day(ax, (district.space_heating(day, shift) + district.hot_water(day))[building], colour, label)
-    ax.set(ylabel="Heat demand [kW]", title=f"Building {district.network.buildings[building]}", ylim=(0, None))
-    ax.legend()
+        for ax in (whole, morning):
+            _over_day(ax, (district.space_heating(day, shift) + district.hot_water(day))[building], colour, label)
+    name = "A synthetic building: a stand-in for measured data" if synthetic else district.network.buildings[building]
+    whole.set(ylabel="Heat demand [kW]", title=shown(name), ylim=(0, None))
+    whole.legend(loc="upper right")
+    hour = int(district.buildings["start"].iloc[building])
+    first, last = max(hour - 1, 0), min(hour + 2, 24)
+    morning.set(title="Its start-up", xticks=range(first, last + 1), xlim=(first, last))
     return figure
 
 
-def loads(study: Study) -> Figure:
-    """Fig. 4, with a panel for each carrier and day."""
+def loads(study: Study, synthetic: bool = True) -> Figure:
+    """Fig. 4, with a panel for each day."""
     days = study.district.days
     series = {"Heating": study.heating} | {name.title(): days[name][study.days] for name in ("cooling", "electricity")}
-    figure, axes = plt.subplots(3, len(study.days), figsize=(WIDTH, 4.4), sharex=True, sharey="row")
-    for row, (name, values) in zip(axes, series.items(), strict=True):
-        for period, ax in enumerate(row):
-            colour = theme.carrier_colour(name)
-            _over_day(ax, values[period] / 1000, colour, name, fill=True, edgecolor="none")
-            ax.set(ylabel=f"{name} [MW]", xticks=range(0, 25, 6), ylim=(0, 1.05 * values.max() / 1000 or 1))
-            ax.label_outer()
-            if not values[period].any():
-                ax.text(0.5, 0.5, "No load", color=theme.GREY, ha="center", transform=ax.transAxes)
+    figure, axes = plt.subplots(2, len(study.days), figsize=(WIDTH, 4.0), sharex=True, sharey="row")
+    for name, values in series.items():
+        for period, ax in enumerate(axes[0 if name == "Heating" else 1]):
+            if values[period].any():
+                style = "--" if name == "Cooling" else "-"
+                _over_day(ax, values[period] / 1000, theme.carrier_colour(name), name, linestyle=style)
+    for ax in axes.flat:
+        ax.set(xticks=range(0, 25, 6), ylim=(0, None))
+        ax.label_outer()
     for period, ax in enumerate(axes[0]):
         ax.set_title(_day_name(study, period), fontsize="small")
+    axes[0, 0].set_ylabel("Heating at the plant [MW]")
+    axes[1, 0].set_ylabel("Electricity, cooling [MW]")
+    entries = {line.get_label(): line for ax in axes.flat for line in ax.patches}
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=3)
+    if synthetic:
+        figure.suptitle("Stand-in loads, calibrated to the paper's results", x=0.01, ha="left", fontsize="medium")
     return figure
 
 
@@ -151,17 +161,20 @@ def operation(study: Study, cases: Cases, case: int, day: int) -> Figure:
     return figure
 
 
-def search(cases: Cases, genetic: Plan) -> Figure:
-    """Fig. 9, with the MILP's answer beside it."""
-    figure, ax = plt.subplots(figsize=(WIDTH, 2.8))
-    generations = np.arange(1, len(genetic.history) + 1)
-    ax.axhline(float(cases.results[2]["total_cost"]), color=theme.GREY, linestyle=":", label="No shifting (case 2)")
-    ax.plot(generations, genetic.history, color=theme.VERMILION, label="Genetic algorithm, best so far")
-    ax.axhline(cases.plans[3].cost, color=theme.BLUE, linestyle="--", label="MILP")
-    ax.set(xlabel="Generation", ylabel="Simulated cost [EUR/year]")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.yaxis.set_major_formatter("{x:,.0f}")
-    figure.legend(loc="outside upper center", ncols=3)
+def search(cases: Cases, *genetic: Plan) -> Figure:
+    """Fig. 9, with the MILP's answer beside it. `genetic` has the plans for cases 3 and 4."""
+    figure, axes = plt.subplots(1, len(genetic), figsize=(WIDTH, 2.9), sharey=True, squeeze=False)
+    for ax, (case, minutes), plan in zip(axes[0], ANTICIPATIONS.items(), genetic, strict=False):
+        generations = np.arange(1, len(plan.history) + 1)
+        ax.axhline(float(cases.results[2]["total_cost"]), color=theme.GREY, linestyle=":", label="No shifting (case 2)")
+        ax.plot(generations, plan.history, color=theme.VERMILION, label="Genetic algorithm, best so far")
+        ax.plot(generations[-1], plan.cost, "o", color=theme.VERMILION, label="Its answer, simulated in full")
+        ax.axhline(cases.plans[case].cost, color=theme.BLUE, linestyle="--", label="MILP")
+        ax.set(xlabel="Generation", ylabel="Cost [EUR/year]", title=f"Case {case}: up to {minutes} min early")
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        ax.yaxis.set_major_formatter("{x:,.0f}")
+        ax.label_outer()
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     return figure
 
 
@@ -173,7 +186,7 @@ def savings(study: Study, cases: Cases) -> Figure:
     for ax, (column, label, digits) in zip(axes, panels, strict=True):
         for offset, prefix, name, colour in (
             (-0.2, "published ", "Published", theme.GREY),
-            (0.2, "", "Ours", theme.BLUE),
+            (0.2, "", "Ours: store calibrated, shift keeps the energy", theme.BLUE),
         ):
             ax.bar_label(ax.bar(places + offset, table[prefix + column], 0.38, color=colour, label=name), fmt=digits)
         ax.set_xticks(places, ["Case 2\nstore alone", "Case 3\n30 min early", "Case 4\n60 min early"])
@@ -241,8 +254,7 @@ def full_year(study: Study, cases: Cases, year: Year, plant_limit: float) -> Fig
 
 
 def _day_name(study: Study, period: int) -> str:
-    date: pd.Timestamp = study.district.dates[study.days[period]]
-    return f"Day {period + 1}: {study.names[period].lower()}, {date.day} {date:%b}"
+    return f"Day {period + 1}: {study.names[period].lower()}"
 
 
 def _over_day(ax: Axes, values: Array, colour: str, label: str, **style: Any) -> None:

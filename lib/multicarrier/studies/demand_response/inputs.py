@@ -18,17 +18,19 @@ SERIES_UNITS = {
     "sale_price": "EUR/kWh",
 }
 
-WINTER_HEATING = 2000.0  # kW, the mean of January to March; calibrated, with SALE_SHARE, to the saving of case 2
-HOT_WATER = 250.0  # kW, mean; assumed
+# Calibrated together, with the model file's gas price and COP, to case 1's cost, case 2's saving and the three stores.
+WINTER_HEATING = 1130.0  # kW, the mean of January to March
+HOT_WATER = 110.0  # kW, mean
+ELECTRICITY = 330.0  # kW, mean
+SOLAR = 900.0  # kW at 1000 W/m²
+SALE_SHARE = 0.76  # of the day-ahead price; calibrated, so that power is sold in the hours that the paper describes
+
 PEAK_COOLING = 1100.0  # kW; assumed, just inside what the two chillers give
 COOLING_BASE = 16.0  # °C; assumed
-ELECTRICITY = 420.0  # kW, mean; calibrated to the cost of case 1
-SOLAR = 500.0  # kW at 1000 W/m²; assumed
 GRID_FEE = 0.08  # EUR/kWh on top of the day-ahead price; assumed
-SALE_SHARE = 0.55  # of the day-ahead price; calibrated, so that power is sold only when dear, as the paper describes
 
 
-def reference_series(data: Path, profile: str = "mv_urban") -> pd.DataFrame:
+def reference_series(data: Path, profile: str = "H0-C") -> pd.DataFrame:
     """Return the district's year in quarter-hours, on a wall clock that has 96 of them every day."""
     time = pd.date_range("2018-01-01", periods=365 * 96, freq="15min", name="time")
     weather = datasets.typical_year(data).tz_convert("Europe/Rome")
@@ -40,8 +42,8 @@ def reference_series(data: Path, profile: str = "mv_urban") -> pd.DataFrame:
     hot_water = heat[month[:, 0] == 7].mean(axis=0)
     heating = (heat.mean(axis=1, keepdims=True) - hot_water.mean()).clip(0) * ((month <= 3) | (month >= 10))
     cooling = (temperature - COOLING_BASE).clip(0) * ((month >= 7) & (month <= 9))
-    # 4 January 2016 was a Monday, as was 1 January 2018.
-    electricity = np.roll(_by_day(datasets.load_profiles(data)[profile], 2016), -3, axis=0)[:365]
+    # The paper's homes draw much the same in all seasons, with two peaks a day. So does a home's mean day.
+    electricity = np.tile(_by_day(datasets.load_profiles(data)[profile], 2016).mean(axis=0), (365, 1))
     price = _by_day(datasets.day_ahead_prices(data), 2018) / 1000
 
     columns = {

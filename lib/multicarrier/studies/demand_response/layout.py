@@ -9,6 +9,8 @@ PIPE_PER_BUILDING = 4500 / 58  # m, printed
 PEAK_PER_BUILDING = 100.0  # kW, assumed; used only to size the pipes
 DESIGN_VELOCITY, DESIGN_DROP = 1.0, 30.0  # m/s and K, assumed
 SMALLEST_DN = 25  # printed
+# Calibrated to the published cuts of the morning peak, which need a peak that is short and over twice the plateau.
+STARTS, OVERSHOOTS, DECAYS = (5.6, 5.9), (2.25, 3.75), (10, 20)  # ranges in h, plateaus and min
 
 STREETS = (1, 1j, -1, -1j)
 CORNERS = (1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j)
@@ -46,10 +48,10 @@ def synthetic_district(catalogue: pd.DataFrame, count: int = 58, seed: int = 202
         {
             "name": names,
             "share": np.round(size / size.mean(), 3),
-            "start": 5 + rng.binomial(6, 0.5, count) / 4,
+            "start": np.round(np.interp(rng.binomial(6, 0.5, count), (0, 6), STARTS), 2),
             "stop": 21.5 + rng.integers(0, 4, count) / 2,
-            "overshoot": rng.uniform(1.5, 2.5, count).round(2),
-            "decay": rng.uniform(20, 40, count).round(),
+            "overshoot": rng.uniform(*OVERSHOOTS, count).round(2),
+            "decay": rng.uniform(*DECAYS, count).round(),
         }
     )
 

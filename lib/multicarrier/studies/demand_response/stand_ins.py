@@ -45,16 +45,13 @@ def with_demand(
     `start_spread` scales each start's distance from the mean start, so at 0 all buildings start together.
     """
     check_count("day_rank", day_rank, 1)
-    factors = {
-        "heating_factor": heating_factor,
-        "overshoot_factor": overshoot_factor,
-        "decay_factor": decay_factor,
-        "start_spread": start_spread,
-        "electricity_factor": electricity_factor,
-    }
-    for name, factor in factors.items():
-        if isinstance(factor, bool) or not isinstance(factor, int | float | np.number) or not 0 <= factor < np.inf:
-            raise InputError(f"{name} must be a number of at least 0, not {factor!r}.")
+    _check_factors(
+        heating_factor=heating_factor,
+        overshoot_factor=overshoot_factor,
+        decay_factor=decay_factor,
+        start_spread=start_spread,
+        electricity_factor=electricity_factor,
+    )
     given = district.buildings
     buildings = given.assign(
         overshoot=overshoot_factor * given["overshoot"],
@@ -64,3 +61,18 @@ def with_demand(
     scaled = {"space_heating": heating_factor, "electricity": electricity_factor}
     days = district.days | {name: factor * district.days[name] for name, factor in scaled.items()}
     return replace(district, buildings=buildings, days=days, day_rank=day_rank)
+
+
+def with_sale_price(district: District, sale_factor: float = 1, heating_season_sale_factor: float = 1) -> District:
+    """Scale the price of power sold, and again on days with space heating, up to the price of power bought."""
+    _check_factors(sale_factor=sale_factor, heating_season_sale_factor=heating_season_sale_factor)
+    days = district.days
+    factors = sale_factor * np.where(days["space_heating"].any(axis=1, keepdims=True), heating_season_sale_factor, 1)
+    price = np.minimum(factors * days["sale_price"], days["purchase_price"])
+    return replace(district, days=days | {"sale_price": price})
+
+
+def _check_factors(**factors: object) -> None:
+    for name, factor in factors.items():
+        if isinstance(factor, bool) or not isinstance(factor, int | float | np.number) or not 0 <= factor < np.inf:
+            raise InputError(f"{name} must be a number of at least 0, not {factor!r}.")
