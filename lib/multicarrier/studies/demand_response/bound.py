@@ -154,7 +154,7 @@ def _heat_cut_for_published_saving(study: Study, cases: Cases) -> tuple[float, x
     return share, mc.solve(lower.system_for(_cut_load(study, cases, 3, share)))
 
 
-def sale_price_table(study: Study, factors: Sequence[float] = (0.8, 1.0, 1.3, 1.5, 1.6)) -> pd.DataFrame:
+def sale_price_table(study: Study, factors: Sequence[float] = (1.0, 1.8)) -> pd.DataFrame:
     """Show how far cases 2 and 3 hang on the sale price, which the paper does not print. The search has one round."""
     series, rows = study.series(study.days, study.heating), {}
     for factor in factors:

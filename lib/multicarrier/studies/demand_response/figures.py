@@ -102,16 +102,17 @@ def loads(study: Study, synthetic: bool = True) -> Figure:
                 style = "--" if name == "Cooling" else "-"
                 _over_day(ax, values[period] / 1000, theme.carrier_colour(name), name, linestyle=style)
     for ax in axes.flat:
-        ax.set(xticks=range(0, 25, 6), ylim=(0, None))
+        ax.set(ylabel="Load [MW]", xticks=range(0, 25, 6), ylim=(0, None))
         ax.label_outer()
     for period, ax in enumerate(axes[0]):
         ax.set_title(_day_name(study, period), fontsize="small")
-    axes[0, 0].set_ylabel("Heating at the plant [MW]")
-    axes[1, 0].set_ylabel("Electricity, cooling [MW]")
+    figure.align_ylabels()
     entries = {line.get_label(): line for ax in axes.flat for line in ax.patches}
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=3)
     if synthetic:
-        figure.suptitle("Stand-in loads, calibrated to the paper's results", x=0.01, ha="left", fontsize="medium")
+        figure.suptitle(
+            "Stand-in loads at the plant, calibrated to the paper's results", x=0.01, ha="left", fontsize="medium"
+        )
     return figure
 
 

@@ -8,7 +8,7 @@ from multicarrier.studies.demand_response.cases import Study, unmet
 from multicarrier.studies.demand_response.district import STEPS, Array
 
 WINTER, AUTUMN, SUMMER = range(3)  # the paper's days 1 to 3
-# Section 5.3 cuts the peaks by 50.5 and 49.5 %. No shift takes a peak below the plateau, so they are this much above it.
+# Section 5.3 cuts the peaks by 50.5 and 49.5 %. No shift takes a peak below the plateau, so they are this far above it.
 LEAST_PEAKS = 1 / (1 - 0.505), 1 / (1 - 0.495)
 PEAK_HOURS = 3.0  # the most that we take for "the peak hours", and for "few instants"
 DEAR_HOURS = 12.0  # the most that we take for "when the specific cost is high"
