@@ -7,18 +7,19 @@ import numpy as np
 from harness import DATA, Row, best_time
 
 import multicarrier as mc
-from multicarrier.solve.shifting import shift_by_genetic_algorithm, shift_by_milp
+from multicarrier.solve.shifting import shift_by_milp
 from multicarrier.studies import datasets
-from multicarrier.studies.demand_response.cases import Study
+from multicarrier.studies.demand_response.cases import Study, search_as_paper
 from multicarrier.studies.demand_response.district import load_district
 from multicarrier.studies.demand_response.layout import synthetic_district
+from multicarrier.studies.demand_response.members import GENERATIONS, POPULATION
 
-GENERATIONS, POPULATION = 60, 40
+SEEDS = (1, 2)  # the workflow runs seed 0
 
 TITLE = "Transient heating network and load shifting"
 NOTE = (
-    f"Case 3, each search from a cold start. The genetic algorithm has a budget of {GENERATIONS} "
-    f"generations of {POPULATION}, over a warm-started LP."
+    f"Case 3, each search from a cold start. The genetic algorithm has the paper's budget of {GENERATIONS} "
+    f"generations, of {POPULATION} candidates each, and its time is the mean over the seeds."
 )
 
 
@@ -39,8 +40,9 @@ def measure() -> list[Row]:
     start = time.process_time()
     milp = shift_by_milp(study.lower_level(30))
     middle = time.process_time()
-    genetic = shift_by_genetic_algorithm(study.lower_level(30), GENERATIONS, POPULATION)
-    milp_time, genetic_time = middle - start, time.process_time() - middle
+    genetic = {seed: search_as_paper(study, 30, GENERATIONS, POPULATION, seed).cost for seed in SEEDS}
+    milp_time, genetic_time = middle - start, (time.process_time() - middle) / len(SEEDS)
+    unshifted = float(mc.solve(study.system)["total_cost"])
     whole = best_time(lambda: mc.solve(study.model), repeats=1)
     return [
         Row("One simulated day, 58 buildings", 1000 * small, "ms", at_most=20),
@@ -49,6 +51,12 @@ def measure() -> list[Row]:
         Row("Genetic algorithm", genetic_time, "s"),
         Row("MILP", milp_time, "s"),
         Row("MILP's time against the genetic algorithm's", milp_time / genetic_time, "times", at_most=0.1),
-        Row("MILP's simulated cost less the genetic algorithm's", milp.cost - genetic.cost, "EUR/year", at_most=0),
+        *(Row(f"Gain over case 2, seed {seed}", unshifted - cost, "EUR/year") for seed, cost in genetic.items()),
+        Row(
+            "MILP's simulated cost less the genetic algorithm's",
+            milp.cost - float(np.mean(list(genetic.values()))),
+            "EUR/year",
+            at_most=0,
+        ),
         Row("The model file, with its shifts, through mc.solve", whole, "s"),
     ]

@@ -124,6 +124,56 @@ def test_with_a_load_that_does_not_add_up_no_single_change_is_left_to_gain_from(
     assert plan.cost == pytest.approx(plan.history[-1])
 
 
+def stored_site(seed, peak_price=0):
+    """Twelve homes on two weighted periods, of which the second shifts."""
+    rng = np.random.default_rng(seed)
+    cheap = mc.Import(carrier="heat", price=rng.uniform(1, 2, 8).tolist(), max=12)
+    system = site((2, 7), cheap=cheap, store=mc.Storage(carrier="heat", capacity_price=20.0))
+    return lower_level(system, anticipations(rng.uniform(0, 2, (12, 4)), 3), peak_price, periods=[1])
+
+
+@pytest.mark.parametrize("peak_price", [0, 3])
+def test_earlier_prices_bound_the_cost_from_below(peak_price):
+    lower = stored_site(0, peak_price)
+    loads = np.random.default_rng(1).uniform(0, 25, (20, 1, 4))
+    assert (lower.least_cost(loads) == -np.inf).all()
+    first = lower.cost(loads[0])
+    bounds, nearby = lower.least_cost(loads), lower.least_cost(loads[:1] + 1e-3)
+    costs = np.array([lower.cost(load) for load in loads])
+    assert (bounds <= costs + 1e-9).all() and (bounds < costs - 1).any()
+    assert nearby - first == pytest.approx([lower.cost(loads[0] + 1e-3) - first])
+
+
+def test_with_on_off_decisions_there_is_no_bound():
+    lower = lower_level(site(cheap=mc.Converter(outputs={"heat": 1}, max={"heat": 10}, min_load=0.5, price=1)))
+    loads = lower.simulate([[0, 1, 2]])
+    assert lower.cost(loads[0]) == pytest.approx(30)
+    assert lower.least_cost(loads) == [-np.inf]
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_bound_saves_solves_and_leaves_the_search_s_course_alone(monkeypatch, seed):
+    def run():
+        lower, solved = stored_site(seed), []
+        lower.cost = lambda load, cost=lower.cost: solved.append(load) or cost(load)
+        return shift_by_genetic_algorithm(lower, 15, 10, seed), len(solved)
+
+    bounded, few = run()
+    monkeypatch.setattr(LowerLevel, "least_cost", lambda self, loads: np.full(len(loads), -np.inf))
+    plain, many = run()
+    assert np.array_equal(bounded.choice, plain.choice) and np.array_equal(bounded.history, plain.history)
+    assert few < 0.7 * many
+
+
+def test_a_period_s_choice_is_simulated_once():
+    counts = []
+    load = ShiftableLoad("site.homes", [HOMES, 2 * HOMES], response=lambda q: counts.append(len(q)) or q.sum(axis=1))
+    choices = np.array([[[0, 1, 2], [0, 0, 0]], [[0, 1, 2], [0, 1, 2]]])
+    expected = [[[0, 10, 10, 10], [0, 0, 0, 60]], [[0, 10, 10, 10], [0, 20, 20, 20]]]
+    assert load.simulate(choices).tolist() == load.simulate(choices).tolist() == expected
+    assert counts == [1, 2]
+
+
 def test_the_genetic_algorithm_is_seeded():
     options = anticipations(np.random.default_rng(0).uniform(0, 2, (12, 4)), 3)
     runs = [shift_by_genetic_algorithm(lower_level(site(), options), 4, 6, seed).choice for seed in (1, 1, 2)]

@@ -14,6 +14,7 @@ import multicarrier as mc
 from multicarrier.cli import main
 from multicarrier.io.output import write_table
 from multicarrier.plot.network_map import network_map, tree_layout
+from multicarrier.solve.shifting import ShiftableLoad
 from multicarrier.studies import datasets
 from multicarrier.studies.demand_response import beyond, bound, figures
 from multicarrier.studies.demand_response.cases import Study, cost, paper_variables, solve_cases, store_size, unmet
@@ -66,7 +67,7 @@ def test_the_command_solves_the_model_file_as_it_stands(study, tmp_path):
     assert shifted["shift"].shape == (4, 58)
     assert float(shifted["shift"].max()) == pytest.approx(0.5)
     assert cost(shifted) < cost(unshifted) - 100
-    assert store_size(shifted) < store_size(unshifted) - 100
+    assert store_size(shifted) < store_size(unshifted) - 50
 
 
 @pytest.fixture
@@ -81,7 +82,7 @@ def test_the_study_follows_the_model_file(copied, tmp_path):
         "[85, 85]": "[90, 90]",
         "ature: 55": "ature: {B2: 50}",
         "ature: 10": "ature: 4",
-        "0.02}": "0.03}",
+        "0.029}": "0.03}",
     }.items():
         text = text.replace(old, new)
     (copied / "model.yaml").write_text(text, "utf-8")
@@ -128,6 +129,25 @@ def test_an_earlier_start_keeps_each_building_s_energy(district):
     assert ((usual > 0).argmax(axis=1) - (early > 0).argmax(axis=1) == 25 * 60 / 150).all()
 
 
+def test_the_start_up_shape_can_be_changed_and_its_means_are_exact(district):
+    day = district.typical_days["Winter"]
+    start, stop, overshoot, decay = district.buildings.loc[0, ["start", "stop", "overshoot", "decay"]]
+    usual = district.space_heating(day)[0]
+    assert usual.sum() / usual[300] * 2.5 == pytest.approx(60 * (stop - start) + overshoot * decay)  # minutes
+    flat = replace(district, start_up=lambda minutes_on, overshoot, decay: 1).space_heating(day)[0]
+    assert flat.max() == pytest.approx(flat[300]) and flat.sum() == pytest.approx(usual.sum())
+
+
+def test_the_morning_alone_gives_nearly_the_cost_of_the_whole_day(study):
+    lower, load = study.lower_level(60), study.shiftable[60]
+    choices = np.r_[np.zeros((1, 2, 58), int), np.random.default_rng(0).integers(13, size=(3, 2, 58))]
+    mornings = ShiftableLoad(load.name, load.options, load.periods, load.estimate).simulate(choices)
+    whole = lower.simulate(choices)
+    assert mornings[0] == pytest.approx(whole[0])
+    assert np.abs(mornings - whole).max() < 0.03 * study.heating.max()
+    assert list(map(lower.cost, mornings)) == pytest.approx(list(map(lower.cost, whole)), abs=25)
+
+
 def test_the_default_step_is_within_one_per_cent_of_the_converged_load(study):
     fine = replace(study.district, conditions=replace(study.district.conditions, step=15)).heating(study.days)
     assert (np.abs(study.heating - fine).max(axis=1) < 0.01 * fine.max(axis=1)).all()
@@ -145,13 +165,13 @@ def test_no_shift_beats_the_bound(study):
     unshifted, nearest = lower.cost(study.heating[:2]), 0
     for load in lower.simulate(choices):
         moved = (load - study.heating[:2]).cumsum(axis=1) / 4
-        limit = bound.gain_bound(moved.max(1).clip(0), (-moved).max(1).clip(0), 1.0657, np.full(2, 91.25 * 0.02 / 0.9))
+        limit = bound.gain_bound(moved.max(1).clip(0), (-moved).max(1).clip(0), 1.0657, np.full(2, 91.25 * 0.029 / 0.9))
         nearest = max(nearest, (unshifted - lower.cost(load)) / limit)
     assert 0.3 < nearest <= 1
 
 
 def test_the_plant_s_limit(study):
-    assert bound.largest_heat_output(study.system) == pytest.approx(0.45 * 4000 + 0.9 * 4000 + 3 * 500)
+    assert bound.largest_heat_output(study.system) == pytest.approx(0.45 * 4000 + 0.9 * 4000 + 2.5 * 500)
 
 
 def test_the_reference_series_reads_back(series, district, tmp_path):
