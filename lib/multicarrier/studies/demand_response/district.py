@@ -124,8 +124,12 @@ class District:
 
     def heating(self, days: Sequence[int]) -> Array:
         """Return the plant's load without any shift, as (day, quarter-hour)."""
-        batches = [days[first : first + 32] for first in range(0, len(days), 32)]
-        return np.concatenate([self.at_plant(np.array([self.demand(day) for day in batch])) for batch in batches])
+        # Days with the same demand, such as all those with hot water alone, are simulated once.
+        inputs = np.hstack([self.days[name][list(days)] for name in ("space_heating", "hot_water")])
+        _, distinct, same = np.unique(inputs, axis=0, return_index=True, return_inverse=True)
+        batches = [distinct[first : first + 32] for first in range(0, len(distinct), 32)]
+        loads = [self.at_plant(np.array([self.demand(days[place]) for place in batch])) for batch in batches]
+        return np.concatenate(loads)[same]
 
     @cached_property
     def _shares(self) -> Array:

@@ -110,9 +110,7 @@ def loads(study: Study, synthetic: bool = True) -> Figure:
     entries = {line.get_label(): line for ax in axes.flat for line in ax.patches}
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=3)
     if synthetic:
-        figure.suptitle(
-            "Stand-in loads at the plant, calibrated to the paper's results", x=0.01, ha="left", fontsize="medium"
-        )
+        figure.suptitle("Loads at the plant: stand-ins, not the paper's own", x=0.01, ha="left", fontsize="medium")
     return figure
 
 
