@@ -212,7 +212,7 @@ def test_a_faulty_series_is_named(series, change, message):
 def test_a_user_s_own_district_runs_through(series, tmp_path):
     """Three hourly days in other units, and pipes without coordinates that are listed either way round."""
     own = series["2018-01-10":"2018-01-12"].resample("h").mean()
-    own["space_heating [MW]"] = own.pop("space_heating") / 1000
+    own["space_heating [MW]"] = 2 * own.pop("space_heating") / 1000  # more than the plant can serve
     own.to_csv(tmp_path / "series.csv", sep=";", decimal=",")
     (tmp_path / "pipes.csv").write_text(
         "From,To,Length [km],inner_diameter [mm],loss\nfork,plant,0.4,250,0.4\nfork,school,0.1,150,0.3\n"
