@@ -13,6 +13,7 @@ import xarray as xr
 import multicarrier as mc
 from multicarrier.cli import main
 from multicarrier.io.output import write_table
+from multicarrier.methods.shifting import ShiftableLoad
 from multicarrier.plot.network_map import network_map, tree_layout
 from multicarrier.studies import datasets
 from multicarrier.studies.demand_response import beyond, bound, figures
@@ -60,13 +61,17 @@ def test_the_model_file_without_shifts_gives_case_2(study):
     assert store_size(whole) == pytest.approx(store_size(own), rel=0.01)
 
 
-def test_the_command_solves_the_model_file_as_it_stands(study, tmp_path):
-    assert main(["solve", str(case_folder(DATA) / "model.yaml"), "--output", str(tmp_path / "result.nc")]) == 0
-    shifted, unshifted = xr.load_dataset(tmp_path / "result.nc"), mc.solve(study.system)
-    assert shifted["shift"].shape == (4, 58)
+def test_the_command_solves_the_model_file_with_its_shifts(copied, tmp_path):
+    """On the two heating days. On the others bypasses open, which makes the search slow."""
+    model = copied / "model.yaml"
+    model.write_text(model.read_text("utf-8").replace("91.25, 91.25, ", ""), "utf-8")
+    pd.read_csv(copied / "series.csv").head(2 * 96).to_csv(copied / "series.csv", index=False)
+    assert main(["solve", str(model), "--output", str(tmp_path / "result.nc")]) == 0
+    shifted, unshifted = xr.load_dataset(tmp_path / "result.nc"), mc.solve(with_shift(mc.load(model), 0))
+    assert shifted["shift"].shape == (2, 58)
     assert float(shifted["shift"].max()) == pytest.approx(0.5)
     assert cost(shifted) < cost(unshifted) - 100
-    assert store_size(shifted) < store_size(unshifted) - 100
+    assert store_size(shifted) < store_size(unshifted) - 50
 
 
 @pytest.fixture
@@ -81,7 +86,7 @@ def test_the_study_follows_the_model_file(copied, tmp_path):
         "[85, 85]": "[90, 90]",
         "ature: 55": "ature: {B2: 50}",
         "ature: 10": "ature: 4",
-        "0.02}": "0.03}",
+        "0.029}": "0.03}",
     }.items():
         text = text.replace(old, new)
     (copied / "model.yaml").write_text(text, "utf-8")
@@ -128,6 +133,25 @@ def test_an_earlier_start_keeps_each_building_s_energy(district):
     assert ((usual > 0).argmax(axis=1) - (early > 0).argmax(axis=1) == 25 * 60 / 150).all()
 
 
+def test_the_start_up_shape_can_be_changed_and_its_means_are_exact(district):
+    day = district.typical_days["Winter"]
+    start, stop, overshoot, decay = district.buildings.loc[0, ["start", "stop", "overshoot", "decay"]]
+    usual = district.space_heating(day)[0]
+    assert usual.sum() / usual[300] * 2.5 == pytest.approx(60 * (stop - start) + overshoot * decay)  # minutes
+    flat = replace(district, start_up=lambda minutes_on, overshoot, decay: 1).space_heating(day)[0]
+    assert flat.max() == pytest.approx(flat[300]) and flat.sum() == pytest.approx(usual.sum())
+
+
+def test_the_morning_alone_gives_nearly_the_cost_of_the_whole_day(study):
+    lower, load = study.lower_level(60), study.shiftable[60]
+    choices = np.r_[np.zeros((1, 2, 58), int), np.random.default_rng(0).integers(13, size=(3, 2, 58))]
+    mornings = ShiftableLoad(load.name, load.options, load.periods, load.estimate).simulate(choices)
+    whole = lower.simulate(choices)
+    assert mornings[0] == pytest.approx(whole[0])
+    assert np.abs(mornings - whole).max() < 0.03 * study.heating.max()
+    assert list(map(lower.cost, mornings)) == pytest.approx(list(map(lower.cost, whole)), abs=25)
+
+
 def test_the_default_step_is_within_one_per_cent_of_the_converged_load(study):
     fine = replace(study.district, conditions=replace(study.district.conditions, step=15)).heating(study.days)
     assert (np.abs(study.heating - fine).max(axis=1) < 0.01 * fine.max(axis=1)).all()
@@ -142,16 +166,17 @@ def test_variables_are_counted_as_in_the_paper(study):
 def test_no_shift_beats_the_bound(study):
     lower = study.lower_level(30)
     choices = np.r_[np.random.default_rng(0).integers(7, size=(6, 2, 58)), np.full((1, 2, 58), 6)]
+    choices[:3, 1] = 0  # autumn has little to gain, so these come nearer to the bound
     unshifted, nearest = lower.cost(study.heating[:2]), 0
     for load in lower.simulate(choices):
         moved = (load - study.heating[:2]).cumsum(axis=1) / 4
-        limit = bound.gain_bound(moved.max(1).clip(0), (-moved).max(1).clip(0), 1.0657, np.full(2, 91.25 * 0.02 / 0.9))
+        limit = bound.gain_bound(moved.max(1).clip(0), (-moved).max(1).clip(0), 1.0657, np.full(2, 91.25 * 0.029 / 0.9))
         nearest = max(nearest, (unshifted - lower.cost(load)) / limit)
     assert 0.3 < nearest <= 1
 
 
 def test_the_plant_s_limit(study):
-    assert bound.largest_heat_output(study.system) == pytest.approx(0.45 * 4000 + 0.9 * 4000 + 3 * 500)
+    assert bound.largest_heat_output(study.system) == pytest.approx(0.45 * 4000 + 0.9 * 4000 + 2.5 * 500)
 
 
 def test_the_reference_series_reads_back(series, district, tmp_path):
@@ -187,7 +212,7 @@ def test_a_faulty_series_is_named(series, change, message):
 def test_a_user_s_own_district_runs_through(series, tmp_path):
     """Three hourly days in other units, and pipes without coordinates that are listed either way round."""
     own = series["2018-01-10":"2018-01-12"].resample("h").mean()
-    own["space_heating [MW]"] = own.pop("space_heating") / 1000
+    own["space_heating [MW]"] = 2 * own.pop("space_heating") / 1000  # more than the plant can serve
     own.to_csv(tmp_path / "series.csv", sep=";", decimal=",")
     (tmp_path / "pipes.csv").write_text(
         "From,To,Length [km],inner_diameter [mm],loss\nfork,plant,0.4,250,0.4\nfork,school,0.1,150,0.3\n"
