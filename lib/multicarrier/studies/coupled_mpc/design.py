@@ -3,12 +3,17 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 import multicarrier as mc
 
 STORES = {"electricity": "battery", "heat": "thermal_store"}
 SHEDDING = {"electricity": "electric_shedding", "heat": "heat_shedding"}
 SHORTFALL = {"electricity": "grid", "heat": "boiler"}
 SURPLUS = {"electricity": "electric_surplus", "heat": "heat_surplus"}
+PARTS = {"wind_farm", "kiln", "electric_load", "heat_load", "heater", "orc"} | {
+    name for names in (STORES, SHEDDING, SHORTFALL, SURPLUS) for name in names.values()
+}
 
 
 class Weights(NamedTuple):
@@ -48,6 +53,17 @@ CASES = {
 UNCOUPLED_SAMPLE, COUPLED_SAMPLE = Design(9, 3), Design(9, 3, 5)  # Figs. 4 and 5
 
 
+def parts_of(system: mc.System) -> dict[str, Any]:
+    """Return the district's components by name, with their series as numbers."""
+    return {label.removeprefix("site."): part for label, part in system.resolved.components.items()}
+
+
+def mismatch(system: mc.System) -> np.ndarray:
+    """Return production less load in MW, with one row for power and one for heat."""
+    parts = parts_of(system)
+    return np.array([parts["wind_farm"].min - parts["electric_load"].flow, parts["kiln"].min - parts["heat_load"].flow])
+
+
 def with_storage_hours(district: mc.System, hours: float) -> mc.System:
     """Return the district with stores that fill, and empty, in so many hours."""
     stores: dict[str, Any] = {name: district.resolved.components[f"site.{name}"] for name in STORES.values()}
@@ -62,7 +78,7 @@ def with_storage_hours(district: mc.System, hours: float) -> mc.System:
 
 def build(district: mc.System, design: Design, weights: Weights, carrier: str | None = None) -> mc.System:
     """Resize and reprice the district, or one carrier of it. What has size zero is left out, and needs no variables."""
-    parts: dict[str, Any] = {label.removeprefix("site."): part for label, part in district.resolved.components.items()}
+    parts = parts_of(district)
     heater, orc = parts["heater"], parts["orc"]
     changes: dict[str, dict[str, Any] | None] = {
         "heater": {

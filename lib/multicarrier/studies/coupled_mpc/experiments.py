@@ -1,8 +1,9 @@
 """The study's long computations. Each is a sweep, so the workflow can split it into jobs."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -15,10 +16,11 @@ import multicarrier as mc
 from multicarrier.solve.sweep import Grid, over_grid
 from multicarrier.studies.coupled_mpc import inputs
 from multicarrier.studies.coupled_mpc.design import CASES, COUPLED_SAMPLE, Design, Weights, build, with_storage_hours
-from multicarrier.studies.coupled_mpc.operation import Control, Runs, load_district, lower_bound, operate
-from multicarrier.studies.coupled_mpc.plant import STEEPNESS
+from multicarrier.studies.coupled_mpc.operation import Control, Loop, Runs, load_district, lower_bound, operate
+from multicarrier.studies.coupled_mpc.plant import STEEPNESS, TRIAL_LOADS, Curve, saturating
 from multicarrier.studies.coupled_mpc.slsqp import PaperModel
 
+EXPERIMENTS = ("uncoupled", "coupled", "windows", "variants", "methods")
 # The four panels of Fig. 8.
 UNCOUPLED = {"no shedding": Design(shedding=False), "shedding": Design()}
 COUPLED = {"5 MW": Design(conversion=5), "15 MW": Design(conversion=15)}
@@ -28,11 +30,12 @@ LAGS = {"forecast: the present holds": 1, "forecast: yesterday repeats": 24}
 SAMPLE_HOURS = 240  # Figs. 4 and 5
 BASE_SETTING, BOUND = "base setting", "lower bound"
 PLAN_GAP = 1e-3  # proven for each window; a year's cost then moves by about a tenth of that
+SAME_INPUTS = 1e-5  # relative; series that came through a file are rounded
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The notebook's parameters of the same names, here with the full size as their defaults."""
+    """The notebook's parameters of the same names, here with the paper's sizes as their defaults."""
 
     hours: int | None = None
     weights: Sequence[float] = Weights()
@@ -49,6 +52,8 @@ class Settings:
     orc_residual_heat: float | None = None
     electric_profile: str | None = None
     building: str | None = None
+    coupled_capacities: Sequence[float] | None = None
+    orc_loss_by_load: bool = False
 
     def __post_init__(self) -> None:
         def is_count(value: Any) -> bool:
@@ -70,6 +75,9 @@ class Settings:
             "weights": (len(weights) == 4 and all(map(is_size, weights)) and weights[0] > 0,
                         "four numbers, α above 0 and β, γ and δ at least 0"),
             "capacities": (is_axis(self.capacities, is_size), "two or more rising sizes in MWh"),
+            "coupled_capacities": (self.coupled_capacities is None or is_axis(self.coupled_capacities, is_size),
+                                   "two or more rising sizes in MWh, or None"),
+            "orc_loss_by_load": (isinstance(self.orc_loss_by_load, bool), "true or false"),
             "windows": (is_axis(self.windows, is_count), "two or more rising whole numbers of hours"),
             "window": (is_count(self.window), whole),
             "slsqp_hours": (is_count(self.slsqp_hours), whole),
@@ -90,9 +98,19 @@ class Settings:
 
 
 class Study:
-    """The study on one series. `results` gives each experiment, from the workflow's files or computed on the spot."""
+    """The study on one series. `results` gives each experiment, from the workflow's files or computed on the spot.
 
-    def __init__(self, data: str | Path, series: pd.DataFrame, settings: Settings) -> None:
+    `orc_curve` takes the place of the curve of `orc_steepness`. Studies that share `commands` share their closed loops.
+    """
+
+    def __init__(
+        self,
+        data: str | Path,
+        series: pd.DataFrame,
+        settings: Settings,
+        orc_curve: Curve | None = None,
+        commands: dict[Loop, pd.DataFrame] | None = None,
+    ) -> None:
         if settings.kiln is not None:
             series = inputs.with_shape(series, "waste_heat", inputs.kiln(len(series), *settings.kiln))
         if settings.wind_year is not None:
@@ -104,7 +122,10 @@ class Study:
         if settings.building is not None:
             series = inputs.with_shape(series, "heat_load", inputs.heat_load(Path(data), settings.building))
         self.data, self.series, self.settings = Path(data), series.iloc[: settings.hours], settings
-        self.control = Control(Weights(*settings.weights), settings.window, None, settings.orc_steepness, PLAN_GAP)
+        self.curve = orc_curve or saturating(settings.orc_steepness)
+        weights = Weights(*settings.weights)
+        self.control = Control(weights, settings.window, None, self.curve, PLAN_GAP, settings.orc_loss_by_load)
+        self.commands = {} if commands is None else commands
         self._runs: dict[int, Runs] = {}
 
     def district(self, series: pd.DataFrame) -> mc.System:
@@ -117,8 +138,14 @@ class Study:
         """Return the designs on the first `hours` of the series, or on all of it."""
         series = self.series.iloc[:hours]
         if len(series) not in self._runs:
-            self._runs[len(series)] = Runs(self.district(series))
+            self._runs[len(series)] = Runs(self.district(series), self.commands)
         return self._runs[len(series)]
+
+    def scores(self, designs: Iterable[Design], hours: int | None = None) -> dict[Design, dict[str, float]]:
+        """Operate these designs together, and return the scores of each."""
+        runs, designs = self.runs(hours), list(designs)
+        runs.prepare((design, self.control) for design in designs)
+        return {design: runs.scores(design, self.control) for design in designs}
 
     def system(self, design: Design, hours: int | None = None) -> mc.System:
         return build(self.runs(hours).district, design, self.control.weights)
@@ -128,94 +155,125 @@ class Study:
         result = operate(self.system(design, SAMPLE_HOURS + self.control.window), self.control)
         return result.isel(time=slice(SAMPLE_HOURS))
 
+    def paper_model(self, system: mc.System) -> PaperModel:
+        return PaperModel(system, self.control.weights, self.curve, self.control.loss_by_load)
+
     def case5_by_paper(self, stride: int = 1) -> float:
         """Return SLSQP's cost of case 5 in % of case 1's, on every `stride`-th hour of the sweeps."""
-        system = self.system(replace(CASES[5], thermal=1, electrical=1), self.settings.sweep_hours)
-        model = PaperModel(system, self.control.weights, self.control.steepness)
+        model = self.paper_model(self.system(replace(CASES[5], thermal=1, electrical=1), self.settings.sweep_hours))
         untouched = self.control.weights.deviation * float((model.mismatch[:, ::stride] ** 2).sum())
         return 100 * model.without_stores(range(0, model.mismatch.shape[1], stride)) / untouched
 
     def run(self, experiment: str, part: tuple[int, int] = (0, 1)) -> xr.Dataset:
         """Compute one experiment, or one part of it."""
-        sizes = {"thermal": self.settings.capacities, "electrical": self.settings.capacities}
-        experiments: dict[str, tuple[Callable[[dict[str, Any]], Any], Grid]] = {
-            "uncoupled": (self._sized, sizes | {"configuration": UNCOUPLED}),
-            "coupled": (self._sized, sizes | {"configuration": COUPLED}),
-            "windows": (self._windowed, {"window": self.settings.windows}),
-            "variants": (self._varied, {"variant": list(self._variants())}),
-            "methods": (self._compared, {"method": ["SLSQP", "convex plan", BOUND]}),
-        }
-        hours = {"windows": self.settings.window_hours, "methods": self.settings.slsqp_hours}
-        length = len(self.series.iloc[: hours.get(experiment, self.settings.sweep_hours)])
-        return over_grid(*experiments[experiment], part).assign_attrs(experiment=experiment, hours=length)
+        settings = self.settings
+        hours = {"windows": settings.window_hours, "methods": settings.slsqp_hours}.get(
+            experiment, settings.sweep_hours
+        )
+        if experiment == "windows":
+            found = over_grid(self._windowed, {"window": settings.windows}, part)
+        elif experiment == "variants":
+            found = self._variant_sweep(part)
+        elif experiment == "methods":
+            found = over_grid(self._compared, {"method": ["SLSQP", "convex plan", BOUND]}, part)
+        elif experiment == "coupled":
+            found = self._size_sweep(COUPLED, settings.coupled_capacities or settings.capacities, part)
+        else:
+            found = self._size_sweep(UNCOUPLED, settings.capacities, part)
+        return found.assign_attrs(experiment=experiment, hours=len(self.series.iloc[:hours]), inputs=self._checksums())
 
     def results(self, files: Sequence[str | Path] | None = None) -> dict[str, xr.Dataset]:
-        """Return each experiment by name, with the first two joined as `designs`. What `files` lack is computed."""
-        parts = [xr.load_dataset(file) for file in files or ()]
+        """Return each experiment by name, with the first two joined as `designs`.
+
+        What `files` lack is computed, and so is what they hold for other series or another curve of the ORC.
+        """
+        parts, checksums = [xr.load_dataset(file) for file in files or ()], self._checksums()
+        parts = [part for part in parts if np.allclose(part.attrs.get("inputs", np.nan), checksums, rtol=SAME_INPUTS)]
         found = {}
-        for name in ("uncoupled", "coupled", "windows", "variants", "methods"):
+        for name in EXPERIMENTS:
             own = [part for part in parts if part.attrs.get("experiment") == name]
             found[name] = mc.combine(own).assign_attrs(own[0].attrs) if own else self.run(name)
-        designs = xr.concat([found.pop("uncoupled"), found.pop("coupled")], "configuration")
+        halves = [found.pop(name).drop_vars("status") for name in ("uncoupled", "coupled")]
+        designs = xr.concat(halves, "configuration", join="outer")
         return {"designs": designs.drop_attrs(deep=False).assign_attrs(hours=designs.attrs["hours"])} | found
 
-    def _sized(self, point: dict[str, Any]) -> xr.Dataset:
-        design = replace(point["configuration"], thermal=point["thermal"], electrical=point["electrical"])
-        return _measures(self.runs(self.settings.sweep_hours).scores(design, self.control), "%")
+    def _checksums(self) -> np.ndarray:
+        """Return numbers that tell these series and this curve of the ORC from others."""
+        series = self.series[list(inputs.UNITS)].to_numpy()
+        return np.r_[np.arange(len(series)) @ series, (series**2).sum(axis=0), self.curve(TRIAL_LOADS)]
+
+    def _size_sweep(
+        self, configurations: dict[str, Design], sizes: Sequence[float], part: tuple[int, int]
+    ) -> xr.Dataset:
+        def design(thermal: float, electrical: float, configuration: Design) -> Design:
+            return replace(configuration, thermal=thermal, electrical=electrical)
+
+        points = _share(list(product(sizes, sizes, configurations.values())), part)
+        scores = self.scores((design(*point) for point in points), self.settings.sweep_hours)
+        grid: Grid = {"thermal": sizes, "electrical": sizes, "configuration": configurations}
+        return over_grid(lambda point: _measures(scores[design(**point)], "%"), grid, part)
 
     def _windowed(self, point: dict[str, Any]) -> xr.Dataset:
         """Return the cost of each storage design with one window, uncoupled and with shedding."""
         runs, sizes = self.runs(self.settings.window_hours), list(self.settings.capacities)
         control = replace(self.control, window=point["window"])
-        cost = [[runs.totals(Design(heat, power), control)["cost"] for power in sizes] for heat in sizes]
+        runs.prepare((Design(size, size), control) for size in sizes)
+        # The carriers' costs add up, so the designs with one store give all the others.
+        neither = runs.totals(Design(), control)["cost"]
+        heat = [runs.totals(Design(thermal=size), control)["cost"] for size in sizes]
+        power = [runs.totals(Design(electrical=size), control)["cost"] for size in sizes]
+        cost = np.add.outer(heat, power) - neither
         return xr.DataArray(cost, {"thermal": sizes, "electrical": sizes}, attrs={"units": "MW² h"}).to_dataset(
             name="cost"
         )
 
-    def _variants(self) -> dict[str, dict[str, Any]]:
-        """Name each variant, with what it changes of the control."""
-        weights = self.control.weights
+    def _variants(self) -> dict[str, Control]:
+        control, weights = self.control, self.control.weights
         reweighted = {
-            f"{name} weight {label}": {"weights": weights._replace(**{name: factor * getattr(weights, name)})}
-            for name in Weights._fields
+            f"{name} weight {label}": replace(control, weights=weights._replace(**{name: factor * weight}))
+            for name, weight in weights._asdict().items()
             for label, factor in WEIGHT_FACTORS.items()
         }
-        forecasts = {name: {"lag": lag} for name, lag in LAGS.items()} | {"no look-ahead": {"window": 1}}
-        return {BASE_SETTING: {}, BOUND: {}, **forecasts, **reweighted, "other wind year": {}, "weekly kiln": {}}
+        forecasts = {name: replace(control, lag=lag) for name, lag in LAGS.items()}
+        blind = replace(control, window=1)
+        return {BASE_SETTING: control, BOUND: control, **forecasts, "no look-ahead": blind, **reweighted}
 
-    def _varied(self, point: dict[str, Any]) -> xr.Dataset:
-        """Return the cost of a few cases, in % of that of case 1 in the same variant."""
-        name, series = point["variant"], self.series.iloc[: self.settings.sweep_hours]
-        runs, control = self.runs(self.settings.sweep_hours), replace(self.control, **self._variants()[name])
-        if name == "other wind year":
-            wind = inputs.wind_year(self.data, inputs.OTHER_YEAR)
-            runs = Runs(self.district(inputs.with_shape(series, "wind_power", wind)))
-        elif name == "weekly kiln":
-            kiln = inputs.kiln(inputs.OTHER_CYCLE, inputs.OTHER_FIRING, inputs.OTHER_CYCLE)
-            runs = Runs(self.district(inputs.with_shape(series, "waste_heat", kiln)))
-        designs = {case: CASES[case] for case in FEW_CASES}
-        if name == BOUND:
-            costs = pd.Series(
-                {case: lower_bound(build(runs.district, d, control.weights)) for case, d in designs.items()}
-            )
-        else:
-            costs = pd.Series({case: runs.totals(design, control)["cost"] for case, design in designs.items()})
-        relative = 100 * costs / runs.totals(CASES[1], control)["cost"]
-        return relative.rename_axis("case").to_xarray().assign_attrs(units="%").to_dataset(name="cost")
+    def _variant_sweep(self, part: tuple[int, int]) -> xr.Dataset:
+        """Return the cost of a few cases in each variant, in % of that of case 1 in the same variant."""
+        runs, variants = self.runs(self.settings.sweep_hours), self._variants()
+        operated = [variants[name] for name in _share(list(variants), part) if name != BOUND]
+        runs.prepare((CASES[case], control) for control in operated for case in FEW_CASES)
+
+        def varied(point: dict[str, Any]) -> xr.Dataset:
+            control = variants[point["variant"]]
+            if point["variant"] == BOUND:
+                costs = [lower_bound(build(runs.district, CASES[case], control.weights)) for case in FEW_CASES]
+            else:
+                costs = [runs.totals(CASES[case], control)["cost"] for case in FEW_CASES]
+            relative = 100 * np.array(costs) / runs.totals(CASES[1], control)["cost"]
+            return xr.DataArray(relative, {"case": list(FEW_CASES)}, attrs={"units": "%"}).to_dataset(name="cost")
+
+        return over_grid(varied, {"variant": list(variants)}, part)
 
     def _compared(self, point: dict[str, Any]) -> xr.Dataset:
         """Return one method's cost for the design of Fig. 5, on the last hours of that figure."""
         hours = self.settings.slsqp_hours
-        stretch = self.series.iloc[: max(SAMPLE_HOURS, hours)].iloc[-hours:]
-        system = build(self.district(stretch), COUPLED_SAMPLE, self.control.weights)
+        district = self.district(self.series.iloc[: max(SAMPLE_HOURS, hours)].iloc[-hours:])
+        system = build(district, COUPLED_SAMPLE, self.control.weights)
         if point["method"] == "SLSQP":
-            model = PaperModel(system, self.control.weights, self.control.steepness)
+            model = self.paper_model(system)
             cost = model.cost(model.operate(self.control.window).to_numpy().T, np.zeros(2))
+        elif point["method"] == BOUND:
+            cost = lower_bound(system)
         else:
-            cost = (
-                lower_bound(system) if point["method"] == BOUND else operate(system, self.control)["total_cost"].item()
-            )
+            cost = Runs(district).totals(COUPLED_SAMPLE, self.control)["cost"]
         return _measures({"cost": cost}, "MW² h")
+
+
+def _share(points: list[Any], part: tuple[int, int]) -> list[Any]:
+    """Return the points that `over_grid` gives to this part. It is left to explain a part that does not exist."""
+    first, parts = part
+    return points[first::parts] if 0 <= first < parts else []
 
 
 def _measures(values: dict[str, float], unit: str) -> xr.Dataset:

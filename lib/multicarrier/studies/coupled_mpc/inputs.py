@@ -15,7 +15,6 @@ ANNUAL_ENERGY = {"wind_power": 15e3, "electric_load": 10e3, "waste_heat": 15e3, 
 UNITS = dict.fromkeys(ANNUAL_ENERGY, "MW")
 HOURS = 8760
 FIRING, CYCLE = 12, 72  # h; calibrated to the self-consumption of the paper's cases 1 and 2
-OTHER_FIRING, OTHER_CYCLE = 24, 168  # h; assumed: one firing a week
 YEAR, OTHER_YEAR = 2015, 2014
 
 

@@ -8,13 +8,13 @@ from pathlib import Path
 
 from multicarrier.errors import MulticarrierError
 from multicarrier.io.output import write_result
-from multicarrier.studies.coupled_mpc.experiments import Settings, Study
+from multicarrier.studies.coupled_mpc.experiments import EXPERIMENTS, Settings, Study
 from multicarrier.studies.coupled_mpc.inputs import read_inputs
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = ArgumentParser(description=__doc__)
-    parser.add_argument("experiment", choices=["uncoupled", "coupled", "windows", "variants", "methods"])
+    parser.add_argument("experiment", choices=EXPERIMENTS)
     parser.add_argument("--part", type=int, nargs=2, default=(0, 1), metavar=("I", "N"), help="part I of N, from 0")
     parser.add_argument("--settings", type=json.loads, required=True, help="the notebook's parameters, as JSON")
     parser.add_argument("--data", type=Path, default="data")

@@ -1,9 +1,12 @@
 """Operate designs under model predictive control, and measure them as Table I does."""
 
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import cvxpy as cp
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -11,74 +14,82 @@ import multicarrier as mc
 from multicarrier.solve.assemble import assemble
 from multicarrier.solve.scaling import scale
 from multicarrier.solve.solvers import failure, run
-from multicarrier.studies.coupled_mpc.design import CASES, SHORTFALL, STORES, SURPLUS, Design, Weights, build
-from multicarrier.studies.coupled_mpc.plant import STEEPNESS, DistrictPlant
+from multicarrier.studies.coupled_mpc.design import CASES, PARTS, STORES, Design, Weights, build, mismatch, parts_of
+from multicarrier.studies.coupled_mpc.plant import COMMANDS, STEEPNESS, Curve, DistrictPlant, Overflow
+
+# Designs that share one rolling horizon, each as a hub of its own. More would save no further overhead.
+DESIGNS_AT_ONCE = 8
 
 
 def load_district(data: Path, series: pd.DataFrame) -> mc.System:
-    return mc.load(Path(data) / "cases" / "coupled_mpc" / "district.yaml", series=series)
+    file = Path(data) / "cases" / "coupled_mpc" / "district.yaml"
+    district = mc.load(file, series=series)
+    if others := sorted(parts_of(district).keys() ^ PARTS):
+        raise mc.InputError(f"{file}: the study's plant has the paper's components and no others. Check {others[0]}.")
+    return district
 
 
 @dataclass(frozen=True)
 class Control:
     """How a design is operated. With a `lag`, the controller expects the last `lag` hours to repeat.
 
-    `steepness` shapes the ORC's true curve, and each plan is proven to within `gap` of its window's least cost.
+    `curve` and `loss_by_load` describe the true ORC. Each plan is proven to within `gap` of its window's least cost.
     """
 
     weights: Weights = Weights()
     window: int = 24
     lag: int | None = None
-    steepness: float = STEEPNESS
+    curve: Curve | float = STEEPNESS
     gap: float = 1e-6
+    loss_by_load: bool = False
 
 
 def operate(system: mc.System, control: Control) -> xr.Dataset:
-    """Re-plan every hour, and return what the plant did."""
-    names = system.hubs["site"].keys()
-    plant = DistrictPlant(system, control.steepness) if names & {"thermal_store", "orc"} else None
-    if names & set(STORES.values()):
-        forecast = None if control.lag is None else mc.persistence(control.lag)
-        return mc.solve(system, window=control.window, forecast=forecast, plant=plant, gap=control.gap)
-    # Without a store the hours are independent, so looking ahead changes nothing.
-    return mc.solve(system, window=1, plant=plant) if plant else mc.solve(system, solver="PIQP")
+    """Re-plan one design every hour, and return all that the plant did. Its costs take the ORC's loss as planned."""
+    forecast = None if control.lag is None else mc.persistence(control.lag)
+    plant = DistrictPlant(system, control.curve, control.loss_by_load)
+    return mc.solve(system, window=control.window, forecast=forecast, plant=plant, gap=control.gap)
 
 
-def totals(result: xr.Dataset) -> pd.Series:
-    """Return the cost in MW² h, and in MWh the absolute deviation, its part that is a shortfall, and the load."""
-    energy = abs(result["flow"]).sum("time")
-    shortfall, surplus = (
-        float(energy[energy["component"].isin([*names.values()])].sum()) for names in (SHORTFALL, SURPLUS)
-    )
-    load = float(energy[energy["kind"] == "load"].sum())
-    return pd.Series(
-        {"cost": float(result["total_cost"]), "deviation": shortfall + surplus, "shortfall": shortfall, "load": load}
-    )
+class Loop(NamedTuple):
+    """All that decides the commands of one closed loop. The ORC's true curve is no part of it."""
+
+    design: Design
+    carrier: str | None  # None for both
+    weights: Weights
+    horizon: tuple[int, int | None, float] | None  # window, lag and gap; None if the hours are independent
+    district: Hashable
 
 
 class Runs:
-    """The designs of one district on one series. Nothing is solved twice."""
+    """The designs of one district on one series. Nothing is solved twice, nor by two that share their `commands`."""
 
-    def __init__(self, district: mc.System) -> None:
-        self.district = district
-        self._totals: dict[tuple[Design, Control, str | None], pd.Series] = {}
+    def __init__(self, district: mc.System, commands: dict[Loop, pd.DataFrame] | None = None) -> None:
+        self.district, self.commands = district, {} if commands is None else commands
+        self._descriptions: dict[str | None, Hashable] = {}
+        site, rows = district.hubs["site"], mismatch(district)
+        for carrier, row in zip(STORES, rows, strict=True):
+            own = [part for part in site.values() if getattr(part, "carrier", None) == carrier]
+            self._descriptions[carrier] = (repr(own), row.tobytes())
+        self._descriptions[None] = (repr(site), rows.tobytes())
+
+    def prepare(self, wanted: Iterable[tuple[Design, Control]]) -> None:
+        """Run the loops that these designs still need, several at a time."""
+        loops = dict.fromkeys(loop for pair in wanted for loop in self._loops(*pair) if loop not in self.commands)
+        for horizon in dict.fromkeys(loop.horizon for loop in loops):
+            # Like goes with like, since the solver iterates until the hardest design is solved.
+            alike = sorted((loop for loop in loops if loop.horizon == horizon), key=lambda loop: loop.carrier or "")
+            count = DESIGNS_AT_ONCE if horizon else 1
+            for first in range(0, len(alike), count):
+                self._run(alike[first : first + count])
 
     def totals(self, design: Design, control: Control) -> pd.Series:
-        if design.conversion:
-            return self._run(design, control, None)
-        # Uncoupled carriers are independent, so n + n runs serve n × n designs.
-        heat = self._run(replace(design, electrical=0), control, "heat")
-        return heat + self._run(replace(design, thermal=0, spill=True), control, "electricity")
-
-    def _run(self, design: Design, control: Control, carrier: str | None) -> pd.Series:
-        key = (
-            design,
-            control if design.thermal or design.electrical else replace(control, window=1, lag=None),
-            carrier,
-        )
-        if key not in self._totals:
-            self._totals[key] = totals(operate(build(self.district, design, control.weights, carrier), control))
-        return self._totals[key]
+        """Return the plant's totals over the series."""
+        self.prepare([(design, control)])
+        idle = pd.DataFrame(0.0, range(self.district.resolved.axis.steps), COMMANDS)
+        commands = sum((self.commands[loop] for loop in self._loops(design, control)), idle)
+        system = build(self.district, design, control.weights)
+        return DistrictPlant(system, control.curve, control.loss_by_load).totals(commands)
 
     def scores(self, design: Design, control: Control) -> dict[str, float]:
         """Return cost and deviation in % of case 1's, and the % of the load that is met locally."""
@@ -86,6 +97,50 @@ class Runs:
         relative = 100 * own / self.totals(CASES[1], control)
         local = 100 * (1 - own["shortfall"] / own["load"])
         return {"cost": relative["cost"], "deviation": relative["deviation"], "self_consumption": local}
+
+    def _loops(self, design: Design, control: Control) -> list[Loop]:
+        parts: dict[str | None, Design] = {None: design}
+        if not design.conversion:
+            # Uncoupled carriers are independent, so n + n loops serve n × n designs. No store means nothing to plan.
+            apart = {"heat": replace(design, electrical=0), "electricity": replace(design, thermal=0, spill=True)}
+            parts = {carrier: part for carrier, part in apart.items() if part.capacity(carrier)}
+        horizon = (control.window, control.lag, control.gap) if design.thermal or design.electrical else None
+        return [
+            Loop(part, carrier, control.weights, horizon, self._descriptions[carrier])
+            for carrier, part in parts.items()
+        ]
+
+    def _run(self, loops: list[Loop]) -> None:
+        hubs = {
+            f"design_{number}": build(self.district, loop.design, loop.weights, loop.carrier).hubs["site"]
+            for number, loop in enumerate(loops)
+        }
+        system = self.district.replace({"hubs": hubs})
+        if loops[0].horizon is None:
+            result = mc.solve(system, solver="PIQP")
+        else:
+            window, lag, gap = loops[0].horizon
+            forecast, plant = None if lag is None else mc.persistence(lag), Overflow(system)
+            result = mc.solve(system, window=window, forecast=forecast, plant=plant if plant.stores else None, gap=gap)
+        for hub, loop in zip(hubs, loops, strict=True):
+            self.commands[loop] = self._commands_of(result, hub)
+
+    def _commands_of(self, result: xr.Dataset, hub: str) -> pd.DataFrame:
+        parts, flows = parts_of(self.district), result["flow"].to_pandas()
+        commands = pd.DataFrame(0.0, range(len(flows)), COMMANDS)
+        per_flow = {
+            ("battery", "electricity"): -1,
+            ("thermal_store", "heat"): -1,
+            ("heater", "electricity"): -1,
+            ("orc", "electricity"): 1 / parts["orc"].outputs["electricity"],
+        }
+        for (name, carrier), factor in per_flow.items():
+            if (port := f"{hub}.{name}.{carrier}") in flows:
+                commands[name] = factor * flows[port].to_numpy()
+        if f"{hub}.thermal_store.heat" in flows:
+            level = result["level"].sel(storage=f"{hub}.thermal_store").to_numpy()
+            commands["spill"] = commands["thermal_store"] - np.diff(level, prepend=parts["thermal_store"].initial)
+        return commands
 
 
 def lower_bound(system: mc.System) -> float:

@@ -1,15 +1,13 @@
 """The paper's own method: Eq. 5 as one nonlinear function of six commands an hour, minimised by SciPy's SLSQP."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.optimize import Bounds, minimize
 
 import multicarrier as mc
 from multicarrier.progress import progress
-from multicarrier.studies.coupled_mpc.design import Weights
-from multicarrier.studies.coupled_mpc.plant import STEEPNESS, Orc
+from multicarrier.studies.coupled_mpc.design import Weights, mismatch, parts_of
+from multicarrier.studies.coupled_mpc.plant import STEEPNESS, Curve, Orc
 
 COMMANDS = ("battery", "thermal_store", "heater", "orc", "electric_shedding", "heat_shedding")
 ORC_START = 0.1  # of its rating. Its output has no slope at rest, so a search that starts there leaves it off.
@@ -18,20 +16,18 @@ ORC_START = 0.1  # of its rating. Its output has no slope at rest, so a search t
 class PaperModel:
     """Eqs. 1 to 5 for a design with every component. Commands have one row for each of `COMMANDS`, in MW."""
 
-    def __init__(self, system: mc.System, weights: Weights, steepness: float = STEEPNESS) -> None:
-        parts: dict[str, Any] = {
-            label.removeprefix("site."): part for label, part in system.resolved.components.items()
-        }
-        self.weights, self.orc = weights, Orc(parts["orc"], steepness)
+    def __init__(
+        self, system: mc.System, weights: Weights, curve: Curve | float = STEEPNESS, loss_by_load: bool = False
+    ) -> None:
+        parts = parts_of(system)
+        self.weights, self.orc = weights, Orc(parts["orc"], curve, loss_by_load)
         self.heater_efficiency = parts["heater"].outputs["heat"]
         stores = parts["battery"], parts["thermal_store"]
         self.capacities = np.array([store.capacity for store in stores])
         self.lower = np.array([*(-store.max_discharge for store in stores), 0, 0, 0, 0])
         limits = parts["heater"].max["electricity"], self.orc.rating, *(parts[name].max for name in COMMANDS[4:])
         self.upper = np.array([*(store.max_charge for store in stores), *limits])
-        self.mismatch = np.array(
-            [parts["wind_farm"].min - parts["electric_load"].flow, parts["kiln"].min - parts["heat_load"].flow]
-        )
+        self.mismatch = mismatch(system)
 
     def levels(self, commands: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return both stores' levels, and the thermal store's spill."""
@@ -55,7 +51,8 @@ class PaperModel:
         heater, orc, shed_power, shed_heat = commands[2:]
         power, heat = self.deviations(commands, now)
         spill = self.levels(commands, start)[1]
-        losses = spill @ spill + (1 - self.heater_efficiency) ** 2 * (heater @ heater) + self.orc.loss**2 * (orc @ orc)
+        lost = np.subtract(*self.orc.flows(orc)) if self.orc.loss_by_load else self.orc.loss * orc
+        losses = spill @ spill + (1 - self.heater_efficiency) ** 2 * (heater @ heater) + lost @ lost
         terms = (
             power @ power + heat @ heat,
             losses,
