@@ -1,9 +1,7 @@
 """The study's tables, and its claims."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +16,12 @@ SCORES = {"cost": "cost [%]", "deviation": "deviation [%]", "self_consumption": 
 CASE_NAMES = {4: "storage (case 4)", 5: "conversion (case 5)", 6: "both (case 6)"}
 SETTLED = 0.02  # the paper's rule for a window that is long enough
 DAY = 24
+COUPLING = CASES[5].conversion  # MW, at which the paper compares storage with coupling
+# Which stores stand for the paper's "small storage systems", as factors on the thermal and the electrical size.
+EQUAL = "equal stores"
+MIXES = {EQUAL: (1, 1), "thermal store alone": (1, 0), "battery alone": (0, 1)}
+
+Cost = Callable[[Design], float]
 
 KILN = "The kiln's cycle was fitted to the self-consumption of cases 1 and 2."
 ORC = "The ORC's residual heat was adjusted to case 5."
@@ -27,7 +31,13 @@ CALIBRATED = {
     "case5_cost": ORC,
     "case5_deviation": ORC,
 }
+SHARED_OUT = (
+    "What is left of a surplus is shared equally among deviation, spill and any shedding, so this follows from the "
+    "annual energies and the fitted self-consumption."
+)
 IMPLIED = {
+    "case2_deviation": SHARED_OUT,
+    "case4_deviation": SHARED_OUT,
     "case3_deviation": "Half of each surplus is shed, so this follows from the annual energies and case 1.",
     "case3_self_consumption": "Shedding leaves it as in case 1.",
     "case4_self_consumption": "Shedding leaves it all but as in case 2.",
@@ -38,13 +48,14 @@ IMPLIED = {
 }
 BY_PAPER = f"SLSQP on each hour of the year alone, since hours without stores are independent. {ORC}"
 DIVIDED = (
-    "The storage of case 4 over the least on the grid that costs no more with 5 MW of coupling. That is the grid's "
-    "first step, so a finer grid could only widen the difference. Other kiln cycles put it on either side, and one "
-    "needs no store. None removes the difference, so the cause is unknown."
+    "The storage of case 4 over that of two equal stores that cost as much with 5 MW of coupling, interpolated between "
+    "the paper's sizes. The paper does not say which stores it means, and its value lies between ours for a battery "
+    "alone and for equal stores (storage_needed.csv)."
 )
 STORES_DIFFER = (
-    "The cost with 21 MWh of battery alone less that with 21 MWh of thermal store alone, at 5 MW. A run at 15 MW and "
-    "without the thermal store's spill removes the difference (stores_compared.csv). Neither change does so alone."
+    "The cost with 21 MWh of battery alone less that with 21 MWh of thermal store alone, at 5 MW. The paper says only "
+    "that they seem similar. A run at 15 MW and without the thermal store's spill removes the difference "
+    "(stores_compared.csv). Neither change does so alone."
 )
 
 
@@ -52,26 +63,38 @@ def series_summary(series: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"energy [GWh]": series.sum() / 1000, "peak [MW]": series.max()}).rename_axis("series")
 
 
+def looked_up(
+    study: Study, designs: xr.Dataset | None, wanted: Iterable[Design], hours: int | None
+) -> dict[Design, dict[str, float]]:
+    """Return the scores of these designs over `hours`. Those that the sweep `designs` lacks are computed."""
+    wanted, swept = list(wanted), {}
+    if designs is not None and designs.attrs["hours"] == len(study.series.iloc[:hours]):
+        table = cost_map(designs)
+        for (name, thermal, electrical), values in zip(table.index, table.to_numpy().tolist(), strict=True):
+            design = replace((UNCOUPLED | COUPLED)[name], thermal=thermal, electrical=electrical)
+            swept[design] = dict(zip(SCORES, values, strict=True))
+    found = swept | study.scores((design for design in wanted if design not in swept), hours)
+    return {design: found[design] for design in wanted}
+
+
+def swept_cost(study: Study, designs: xr.Dataset) -> Cost:
+    return lambda design: looked_up(study, designs, [design], study.settings.sweep_hours)[design]["cost"]
+
+
 def table_one(study: Study, designs: xr.Dataset | None = None) -> pd.DataFrame:
-    """Return Table I over the whole series. Cases that the sweep `designs` has over that length are taken from it."""
-    names = {design: name for name, design in (UNCOUPLED | COUPLED).items()}
-    rows = {}
+    """Return Table I over the whole series."""
+    scores, rows = looked_up(study, designs, CASES.values(), None), {}
     for case, design in CASES.items():
-        if designs is not None and designs.attrs["hours"] == len(study.series) and design.thermal in designs["thermal"]:
-            name = names[Design(conversion=design.conversion, shedding=design.shedding)]
-            found = designs.sel(configuration=name, thermal=design.thermal, electrical=design.electrical)
-            scores = {score: float(found[score]) for score in SCORES}
-        else:
-            scores = study.runs().scores(design, study.control)
         sizes = {"storage [MWh]": int(design.thermal), "conversion [MW]": int(design.conversion)}
-        rows[case] = {"shedding": "yes" if design.shedding else "no"} | sizes | {SCORES[s]: scores[s] for s in SCORES}
+        found = {SCORES[score]: value for score, value in scores[design].items()}
+        rows[case] = {"shedding": "yes" if design.shedding else "no"} | sizes | found
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("case")
 
 
 def cost_map(designs: xr.Dataset) -> pd.DataFrame:
     """Return the numbers behind Fig. 8."""
     table = designs[list(SCORES)].to_dataframe(["configuration", "thermal", "electrical"]).rename(columns=SCORES)
-    return table.rename_axis(["configuration", "thermal [MWh]", "electrical [MWh]"])
+    return table.dropna(how="all").rename_axis(["configuration", "thermal [MWh]", "electrical [MWh]"])
 
 
 def needed_window(windows: xr.Dataset) -> pd.DataFrame:
@@ -135,62 +158,91 @@ def beside_published(table: pd.DataFrame, published: pd.Series) -> pd.DataFrame:
 
 
 def stores_compared(study: Study, designs: xr.Dataset) -> pd.DataFrame:
-    """Return the cost with coupling and the largest store of one kind, with the thermal spill and without."""
-    size, runs = float(designs["thermal"].max()), study.runs(study.settings.sweep_hours)
-
-    def cost(name: str, **changes: Any) -> float:
-        design = replace(COUPLED[name], **changes)
-        if design.spill and 0 in designs["thermal"]:
-            return designs["cost"].sel(configuration=name, thermal=design.thermal, electrical=design.electrical).item()
-        return runs.scores(design, study.control)["cost"]
-
-    rows = {
-        (name, label): (cost(name, thermal=size, spill=spill), cost(name, electrical=size))
-        for name in COUPLED
+    """Return the cost with the largest store of one kind, and when coupled also without the thermal store's spill."""
+    size = float(designs["thermal"].max())
+    pairs = {("none", "with spill"): (Design(thermal=size), Design(electrical=size))} | {
+        (name, label): (replace(coupled, thermal=size, spill=spill), replace(coupled, electrical=size))
+        for name, coupled in COUPLED.items()
         for label, spill in (("with spill", True), ("no spill", False))
     }
+    scores = looked_up(study, designs, (one for pair in pairs.values() for one in pair), study.settings.sweep_hours)
+    rows = {name: [scores[design]["cost"] for design in pair] for name, pair in pairs.items()}
     table = pd.DataFrame(rows, ["thermal only [%]", "battery only [%]"]).T.rename_axis(["coupling", "thermal store"])
     return table.assign(**{"difference [points]": table["battery only [%]"] - table["thermal only [%]"]})
 
 
+def least_storage(cost: Cost, sizes: Sequence[float], mix: str = EQUAL) -> float:
+    """Return the MWh in all with which the coupled district costs as little as the uncoupled with its largest stores.
+
+    The cost is interpolated linearly between `sizes`. NaN means that the largest is not enough.
+    """
+    (thermal, electrical), target = MIXES[mix], cost(Design(sizes[-1], sizes[-1]))
+    costs = []
+    for count, size in enumerate(sizes, 1):
+        costs.append(cost(Design(thermal * size, electrical * size, COUPLING)))
+        if costs[-1] <= target:
+            return (thermal + electrical) * float(np.interp(target, costs[-2:][::-1], sizes[:count][-2:][::-1]))
+    return np.nan
+
+
+def times_less(storage: float, sizes: Sequence[float]) -> float:
+    """Return the two largest stores over `storage`."""
+    return 2 * sizes[-1] / storage if storage else np.inf
+
+
+def storage_needed(study: Study, designs: xr.Dataset) -> pd.DataFrame:
+    """Return `least_storage` for each reading of the paper's "small storage systems"."""
+    cost, sizes = swept_cost(study, designs), study.settings.capacities
+    needed = pd.Series({mix: least_storage(cost, sizes, mix) for mix in MIXES}).rename_axis("stores")
+    return pd.DataFrame({"storage [MWh]": needed, "times less": [times_less(storage, sizes) for storage in needed]})
+
+
 def conclusions(study: Study, results: Mapping[str, xr.Dataset]) -> dict[str, Claim]:
     """Return the paper's statements beyond Table I as claims. They need its year, its grid and its windows."""
-    settings, cost, needed = study.settings, results["designs"]["cost"], needed_window(results["windows"])
-    is_paper = (
-        inputs.is_like_paper(study.series)
-        and results["designs"].attrs["hours"] == inputs.HOURS
-        and list(settings.capacities) == list(Settings.capacities)
-        and results["windows"].attrs["hours"] == Settings.window_hours
-        and max(settings.windows) > DAY
-    )
-
-    def swept(design: Design) -> float:
-        name = "5 MW" if design.conversion else "shedding"
-        return cost.sel(configuration=name, thermal=design.thermal, electrical=design.electrical).item()
-
-    found = statements(swept, settings.capacities, needed, study.case5_by_paper() if is_paper else np.nan)
+    cost, sizes = swept_cost(study, results["designs"]), study.settings.capacities
+    is_paper = is_full_size(study)
+    found = {
+        "case5_cost_by_paper": Claim(study.case5_by_paper() if is_paper else np.nan, "calibrated", BY_PAPER, "paper"),
+        **window_claims(needed_window(results["windows"])),
+        **store_claim(cost, sizes),
+        **coupling_claims(cost, sizes),
+    }
     return found if is_paper else _without_values(found)
 
 
-def statements(
-    cost: Callable[[Design], float], sizes: Sequence[float], needed: pd.DataFrame, case5_by_paper: float
-) -> dict[str, Claim]:
-    """Test the paper's statements on a grid of `sizes`. The two stores are compared at the sizes that `needed` has."""
-    largest, equal_stores = sizes[-1], np.diag(needed)
-    apart = cost(Design(largest, largest))
-    by_total = sorted(product(reversed(sizes), sizes), key=sum)
-    least = next((sum(pair) for pair in by_total if cost(Design(*pair, conversion=5)) <= apart), np.nan)
+def is_full_size(study: Study) -> bool:
+    settings = study.settings
+    return (
+        inputs.is_like_paper(study.series.iloc[: settings.sweep_hours])
+        and list(settings.capacities) == list(Settings.capacities)
+        and settings.window_hours == Settings.window_hours
+        and max(settings.windows) > DAY
+    )
+
+
+def window_claims(needed: pd.DataFrame) -> dict[str, Claim]:
+    equal_stores = np.diag(needed)
+    grows = (np.diff(equal_stores) >= 0).all() and equal_stores[-1] > equal_stores[1]
     return {
-        "case5_cost_by_paper": Claim(case5_by_paper, "calibrated", BY_PAPER, "paper"),
         "window_of_a_day_suffices": Claim(float(needed.to_numpy().max() <= DAY)),
-        "larger_stores_need_longer_windows": Claim(
-            float((np.diff(equal_stores) >= 0).all() and equal_stores[-1] > equal_stores[1])
-        ),
-        "thermal_store_does_more_uncoupled": Claim(
-            float(all(cost(Design(size, 0)) < cost(Design(0, size)) for size in needed.index if size))
-        ),
-        "storage_divided_by_coupling": Claim(2 * largest / least if least else np.inf, note=DIVIDED),
-        "stores_differ_when_coupled": Claim(
-            cost(Design(0, largest, 5)) - cost(Design(largest, 0, 5)), note=STORES_DIFFER
-        ),
+        "larger_stores_need_longer_windows": Claim(float(grows)),
+    }
+
+
+def store_claim(cost: Cost, sizes: Sequence[float]) -> dict[str, Claim]:
+    does_more = all(cost(Design(thermal=size)) < cost(Design(electrical=size)) for size in sizes if size)
+    return {"thermal_store_does_more_uncoupled": Claim(float(does_more))}
+
+
+def coupling_designs(sizes: Sequence[float]) -> list[Design]:
+    """Return the designs with stores that `coupling_claims` nearly always needs, so that they can run together."""
+    small, large = sizes[1], sizes[-1]
+    return [Design(large, large), *(Design(*pair, COUPLING) for pair in ((small, small), (large, 0), (0, large)))]
+
+
+def coupling_claims(cost: Cost, sizes: Sequence[float]) -> dict[str, Claim]:
+    difference = cost(Design(0, sizes[-1], COUPLING)) - cost(Design(sizes[-1], 0, COUPLING))
+    return {
+        "storage_divided_by_coupling": Claim(times_less(least_storage(cost, sizes), sizes), note=DIVIDED),
+        "stores_differ_when_coupled": Claim(difference, note=STORES_DIFFER),
     }
