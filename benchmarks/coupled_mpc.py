@@ -108,9 +108,9 @@ def switched_rows(series: pd.DataFrame) -> list[Row]:
 
 
 def job_memory() -> float:
-    """Return the peak memory, in MB, of a job that runs the sweep's largest design over the year."""
+    """Return the peak memory, in MB, of a job that runs eight coupled designs together over the year."""
     with TemporaryDirectory() as folder:
-        job = [sys.executable, "-m", "multicarrier.studies.coupled_mpc.job", "coupled", "--part", "127", "128"]
+        job = [sys.executable, "-m", "multicarrier.studies.coupled_mpc.job", "coupled", "--part", "15", "16"]
         files = ["--settings", json.dumps({}), "--data", str(DATA), "--output", f"{folder}/part.nc"]
         _, status, usage = os.wait4(subprocess.Popen([*job, *files], stdout=subprocess.DEVNULL).pid, 0)
     assert status == 0

@@ -1,28 +1,22 @@
-"""The sweeps of coupled_mpc, as jobs of about a minute each. A run that is killed loses only the jobs under way."""
+"""The sweeps of coupled_mpc, as jobs of a minute or two each. A run that is killed loses only the jobs under way."""
 
 import json
 import math
 
 MPC = PLAN.settings("coupled_mpc")
 MPC_SHARED = ["reading", "hours", "weights", "kiln", "wind_year", "storage_hours", "orc_steepness"]
-MPC_SHARED += ["orc_residual_heat", "electric_profile", "building"]
+MPC_SHARED += ["orc_residual_heat", "orc_loss_by_load", "electric_profile", "building"]
 MPC_SETTINGS = {
     "uncoupled": ["window", "capacities", "sweep_hours"],
-    "coupled": ["window", "capacities", "sweep_hours"],
+    "coupled": ["window", "capacities", "coupled_capacities", "sweep_hours"],
     "windows": ["windows", "capacities", "window_hours"],
     "variants": ["window", "sweep_hours"],
-    "methods": ["window", "slsqp_hours"],
 }
-# The share of a year that the sweeps cover, and the number of storage sizes.
+# The share of a year that the sweeps cover, and the number of coupled designs.
 MPC_YEARS = min(MPC["hours"] or 8760, MPC["sweep_hours"] or 8760) / 8760
-MPC_SIZES = len(MPC["capacities"])
-MPC_PARTS = {
-    "uncoupled": 2,  # one for each configuration, whose designs share their runs
-    "coupled": max(1, math.ceil(2 * MPC_SIZES**2 * MPC_YEARS / 14)),
-    "windows": 1,
-    "variants": max(1, math.ceil(2 * MPC_YEARS)),
-    "methods": 1,
-}
+MPC_DESIGNS = 2 * len(MPC["coupled_capacities"] or MPC["capacities"]) ** 2
+MPC_YEARS_A_JOB = 16  # of coupled designs: long enough that a job's start hardly counts
+MPC_PARTS = dict.fromkeys(MPC_SETTINGS, 1) | {"coupled": max(1, math.ceil(MPC_DESIGNS * MPC_YEARS / MPC_YEARS_A_JOB))}
 NOTEBOOK_INPUTS["coupled_mpc"] = {
     "sweeps": [
         f"{RESULTS}/sweeps/coupled_mpc/{experiment}_{part}_of_{parts}.nc"

@@ -10,15 +10,16 @@ import xarray as xr
 
 import multicarrier as mc
 from multicarrier.io.output import write_table
-from multicarrier.studies.coupled_mpc import figures, inputs, job, members, tables
+from multicarrier.studies.coupled_mpc import calibration, figures, inputs, job, members, tables
 from multicarrier.studies.coupled_mpc.design import CASES, Design, Weights, build
 from multicarrier.studies.coupled_mpc.experiments import Settings, Study
-from multicarrier.studies.coupled_mpc.operation import Control, Runs, load_district, lower_bound, operate, totals
-from multicarrier.studies.coupled_mpc.plant import Orc
+from multicarrier.studies.coupled_mpc.operation import Control, Runs, load_district, lower_bound, operate
+from multicarrier.studies.coupled_mpc.plant import Orc, saturating
 from multicarrier.studies.coupled_mpc.slsqp import COMMANDS, PaperModel
 
 DATA = Path(__file__).parents[2] / "data"
 WEIGHTS = Weights(1.5, 0.7, 2.0, 0.2)
+CARRIERS = ("electricity", "heat", "electricity", "heat", "electricity", "heat")  # of each of COMMANDS
 
 
 def random_series(seed=0, hours=30):
@@ -60,8 +61,8 @@ def test_plant_obeys_the_papers_equations(seed, conversion, weights):
 
     intake = -(flows["site.orc.heat"] + flows["site.orc.electricity"]) / paper.orc.loss
     np.testing.assert_allclose(flows["site.orc.electricity"], paper.orc.flows(intake)[0], atol=1e-9)
-    carriers = ("electricity", "heat", "electricity", "", "electricity", "heat")
-    commands = np.array([-flows[f"site.{n}.{c}"] if c else intake for n, c in zip(COMMANDS, carriers, strict=True)])
+    commands = np.array([-flows[f"site.{name}.{carrier}"] for name, carrier in zip(COMMANDS, CARRIERS, strict=True)])
+    commands[3] = intake
     levels, spill = paper.levels(commands, np.zeros(2))
     np.testing.assert_allclose(result["level"].T, levels, atol=1e-5)
     np.testing.assert_allclose(commands.T.clip(paper.lower, paper.upper), commands.T, atol=1e-5)
@@ -91,11 +92,55 @@ def test_first_move_is_the_same_for_another_solver():
     np.testing.assert_allclose(fast["flow"], plain["flow"], atol=5e-3)
 
 
-def test_shortcuts_are_exact():
-    control, design = Control(WEIGHTS, 6), Design(6, 3)
-    apart = Runs(load_district(DATA, random_series())).totals(design, control)
-    pd.testing.assert_series_equal(apart, totals(operate(system(design), control)), rtol=1e-4)
-    # No look-ahead without stores, and no variables for what has size zero.
+def test_designs_run_together_as_each_does_alone():
+    control, runs = Control(WEIGHTS, 6), Runs(load_district(DATA, random_series()))
+    designs = [Design(6, 3), Design(6, 0, shedding=False), Design(6, 3, 5), Design(3, 0, 15, spill=False), CASES[5]]
+    runs.prepare((design, control) for design in designs)
+    for design in designs:
+        alone = operate(system(design), control)
+        energy = abs(alone["flow"]).sum("time").groupby("component").sum().to_series()
+        shortfall = energy["grid"] + energy["boiler"]
+        expected = {
+            "cost": float(alone["total_cost"]),
+            "deviation": shortfall + energy["electric_surplus"] + energy["heat_surplus"],
+            "shortfall": shortfall,
+            "load": energy["electric_load"] + energy["heat_load"],
+        }
+        assert runs.totals(design, control).to_dict() == pytest.approx(expected, rel=1e-4)
+
+
+def test_loss_by_load_follows_eq_4():
+    coupled, control = system(Design(6, 3, 5)), Control(WEIGHTS, 6, curve=1.0, loss_by_load=True)
+    paper, flows = PaperModel(coupled, WEIGHTS, 1.0, True), operate(coupled, control)["flow"].to_pandas()
+    assert paper.orc.flows(1.0) == pytest.approx((0.2 * saturating(1.0)(1 / 5), 0.5))
+    commands = [-flows[f"site.{name}.{carrier}"] for name, carrier in zip(COMMANDS, CARRIERS, strict=True)]
+    commands[3] = commands[3] / 0.5  # the ORC gives back half of its intake at every load
+    assert ((commands[3] > 0.1) & (commands[3] < 4.9)).any()
+    found = Runs(load_district(DATA, random_series())).totals(Design(6, 3, 5), control)["cost"]
+    assert found == pytest.approx(paper.cost(np.array(commands), np.zeros(2)), rel=1e-4)
+
+
+def test_studies_share_only_the_loops_that_they_have_in_common():
+    commands, series, counts = {}, random_series(hours=8), []
+    for changes in ({}, {"orc_steepness": 2}, {"kiln": [2, 4]}, {"orc_residual_heat": 0.4}):
+        Study(DATA, series, Settings(window=3, **changes), commands=commands).scores([CASES[4], CASES[6]])
+        counts.append(len(commands))
+    # The curve alters no plan, the kiln leaves the battery alone, and the residual heat reaches only case 6.
+    assert counts == [3, 3, 5, 6]
+
+
+def test_component_that_the_plant_lacks_is_refused(tmp_path):
+    file = Path("cases/coupled_mpc/district.yaml")
+    (tmp_path / file).parent.mkdir(parents=True)
+    (tmp_path / file).write_text(
+        (DATA / file).read_text("utf-8") + "    solar: {type: import, carrier: heat}\n", "utf-8"
+    )
+    with pytest.raises(mc.InputError, match="Check solar"):
+        load_district(tmp_path, random_series())
+
+
+def test_absent_store_is_like_a_tiny_one():
+    control = Control(WEIGHTS, 6)
     absent, tiny = (operate(system(Design(size, size, 5)), control)["total_cost"] for size in (0, 1e-6))
     assert float(absent) == pytest.approx(float(tiny), rel=1e-4)
 
@@ -115,7 +160,8 @@ def test_jobs_on_an_own_file_give_the_designs(tmp_path):
     found = mc.combine([xr.load_dataset(tmp_path / f"{part}.nc") for part in "01"])
     study = Study(DATA, series, Settings(**settings))
     expected = study.runs().scores(Design(thermal=3), study.control)["cost"]
-    assert float(found["cost"].sel(configuration="shedding", thermal=3, electrical=0)) == pytest.approx(expected)
+    cost = float(found["cost"].sel(configuration="shedding", thermal=3, electrical=0))
+    assert cost == pytest.approx(expected, rel=1e-4)  # the job solves it together with the battery
     assert not inputs.is_like_paper(series)
 
 
@@ -145,7 +191,8 @@ def test_bad_series_is_explained(tmp_path, change, message):
 @pytest.mark.parametrize(
     "name, value",
     [("weights", [0, 1, 1, 1]), ("weights", [1]), ("capacities", [3, 0]), ("hours", 0), ("window", 1.5),
-     ("kiln", [9, 8]), ("kiln", 8), ("wind_year", 2016), ("storage_hours", 0), ("orc_steepness", -1)],
+     ("kiln", [9, 8]), ("kiln", 8), ("wind_year", 2016), ("storage_hours", 0), ("orc_steepness", -1),
+     ("coupled_capacities", [3]), ("orc_loss_by_load", "yes")],
 )  # fmt: skip
 def test_bad_setting_is_explained(name, value):
     with pytest.raises(mc.InputError, match=f"{name}: expected"):
@@ -168,11 +215,59 @@ def test_slsqp_without_stores_is_near_our_case_5():
     assert study.case5_by_paper(7) == pytest.approx(sampled.scores(CASES[5], study.control)["cost"], rel=0.01)
 
 
-def test_member_gives_every_row_and_moves_only_those_of_its_swap():
-    weak, strong = (members.claims(DATA, orc_residual_heat=share, hours=30) for share in (0.2, 0.7))
-    assert set(weak) == set(pd.read_csv(DATA / "published/coupled_mpc.csv")["claim"])
-    assert weak["case4_cost"].reproduced == pytest.approx(strong["case4_cost"].reproduced)
+def test_member_gives_only_the_rows_that_it_can_move(monkeypatch):
+    monkeypatch.setattr(members, "FEW_WINDOWS", (1, 2))
+    monkeypatch.setattr(members, "FEW_SIZES", (0, 21))
+    monkeypatch.setattr(Settings, "capacities", (0, 21))
+    swaps = {"orc_residual_heat": 0.2}, {"orc_residual_heat": 0.7}, {"storage_hours": 4}, {"firing": 6}
+    weak, strong, slow, kiln = (members.claims(DATA, hours=14, window=2, **swap) for swap in swaps)
+    rows = pd.read_csv(DATA / "published/coupled_mpc.csv")["claim"]
+    assert set(kiln) == set(rows[~rows.str.contains("case7|case8|by_paper")])
+    assert set(weak) == {row for row in kiln if row.startswith(("case5", "case6", "storage_divided", "stores_differ"))}
+    assert set(slow) == {row for row in kiln if not row.startswith(("case1", "case3", "case5"))}
     assert abs(weak["case5_cost"].reproduced - strong["case5_cost"].reproduced) > 0.5
+
+
+def test_member_that_misses_a_fitted_row_is_rejected(capsys):
+    assert members.claims(DATA, orc_residual_heat=0.7) == {}
+    assert "case5_cost is" in capsys.readouterr().out
+
+
+def test_kiln_must_have_higher_peaks_than_the_wind():
+    weak, strong = (Study(DATA, random_series(), Settings(kiln=[firing, 10])) for firing in (9, 2))
+    assert "do not exceed the wind's peaks" in calibration.objections(weak, ())[0]
+    assert calibration.objections(strong, ()) == []
+
+
+@pytest.mark.parametrize("best", [54, 72, 84])
+def test_refit_finds_the_nearest_cycle(monkeypatch, best):
+    def scores(study, _):
+        return {CASES[2]: {"self_consumption": 62 + 0.25 * (best + 2 - study.settings.kiln[1])}}
+
+    monkeypatch.setattr(Study, "scores", scores)
+    assert calibration.fit_cycle(Study(DATA, random_series(), Settings()), 9) == best
+
+
+def test_files_of_another_kiln_or_curve_are_not_used(tmp_path, monkeypatch):
+    series, settings = random_series(hours=6), Settings(capacities=[0, 3], coupled_capacities=[0, 2], window=2)
+    study = Study(DATA, series, settings)
+    swept = {name: study.run(name) for name in ("uncoupled", "coupled")}
+    swept["coupled"].to_netcdf(tmp_path / "coupled.nc")
+    computed = []
+    monkeypatch.setattr(Study, "run", lambda _, name: computed.append(name) or swept.get(name))
+    designs = study.results([tmp_path / "coupled.nc"])["designs"]
+    assert "coupled" not in computed and len(tables.cost_map(designs)) == 16
+    Study(DATA, series, settings, lambda load: load).results([tmp_path / "coupled.nc"])
+    Study(DATA, inputs.with_shape(series, "waste_heat", np.arange(6)), settings).results([tmp_path / "coupled.nc"])
+    assert computed.count("coupled") == 2
+
+
+def test_cost_maps_share_one_colour_scale():
+    sizes = {"thermal": [0, 3], "electrical": [0, 3]}
+    costs = np.multiply.outer([100, 56, 33, 30], [[1, 0.9], [0.8, 0.5]])
+    designs = xr.DataArray(costs, {"configuration": list(figures.CONFIGURATIONS)} | sizes).to_dataset(name="cost")
+    panels = figures.cost_maps(designs.assign_attrs(hours=24)).axes[:4]
+    assert {ax.collections[0].get_clim() for ax in panels} == {(15, 100)}
 
 
 def test_figure_tells_spill_from_charging():
@@ -186,20 +281,31 @@ def test_figure_tells_spill_from_charging():
 
 def test_conclusions_by_hand(monkeypatch):
     monkeypatch.setattr(Study, "case5_by_paper", lambda _: 33.0)
-    study, sizes = Study(DATA, inputs.reference_series(DATA), Settings()), list(Settings.capacities)
+    year = pd.DataFrame({name: np.full(8760, energy / 8760) for name, energy in inputs.ANNUAL_ENERGY.items()})
+    study, sizes = Study(DATA, year, Settings()), list(Settings.capacities)
     thermal, electrical = (xr.DataArray(sizes, {name: sizes}) for name in ("thermal", "electrical"))
-    # Uncoupled, the largest stores cost 37. Coupled, that takes 6 MWh of thermal store, or 15 of battery.
+    # Uncoupled, the largest stores cost 37. Coupled: 6 MWh of thermal store, 15 of battery, or 6 / 1.4 of each.
     cost = xr.concat([100 - 2 * thermal - electrical, 43 - thermal - 0.4 * electrical], "configuration")
     designs = cost.assign_coords(configuration=["shedding", "5 MW"]).to_dataset(name="cost")
+    designs = designs.assign(deviation=designs["cost"], self_consumption=designs["cost"]).assign_attrs(hours=8760)
     window = xr.DataArray([1, 24, 36], {"window": [1, 24, 36]})
     windows = (1 + (window < thermal + electrical)).to_dataset(name="cost").assign_attrs(hours=720)
 
-    def values(hours):
-        found = tables.conclusions(study, {"designs": designs.assign_attrs(hours=hours), "windows": windows})
+    def values():
+        found = tables.conclusions(study, {"designs": designs, "windows": windows})
         return {name: claim.reproduced for name, claim in found.items()}
 
-    found = values(8760)
-    assert found["storage_divided_by_coupling"] == 42 / 6 and found["thermal_store_does_more_uncoupled"] == 1
+    found = values()
+    assert tables.storage_needed(study, designs)["storage [MWh]"].tolist() == pytest.approx([12 / 1.4, 6, 15])
+    assert found["storage_divided_by_coupling"] == pytest.approx(21 / (6 / 1.4))  # between two sizes of the grid
+    assert found["thermal_store_does_more_uncoupled"] == 1
     assert found["stores_differ_when_coupled"] == pytest.approx(21 - 0.4 * 21)
     assert found["window_of_a_day_suffices"] == 0  # 18 + 18 MWh need 36 h
-    assert np.isnan(list(values(240).values())).all()
+    study, designs = Study(DATA, study.series, Settings(sweep_hours=240)), designs.assign_attrs(hours=240)
+    assert np.isnan(list(values().values())).all()
+
+
+@pytest.mark.parametrize("coupled, expected", [(30, 0), (90, np.nan)])
+def test_coupling_may_need_no_store_or_more_than_the_largest(coupled, expected):
+    found = tables.least_storage(lambda design: coupled - design.thermal if design.conversion else 37, [0, 3, 21])
+    np.testing.assert_equal(found, expected)

@@ -8,7 +8,8 @@ import pandas as pd
 import seaborn as sns
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -17,7 +18,7 @@ from multicarrier.plot import theme
 from multicarrier.plot.canvas import shown
 from multicarrier.plot.component_colours import OUTLET, component_colours, shade
 from multicarrier.studies.coupled_mpc.design import SHEDDING, SHORTFALL, STORES, SURPLUS
-from multicarrier.studies.coupled_mpc.experiments import BASE_SETTING, BOUND, COUPLED, UNCOUPLED
+from multicarrier.studies.coupled_mpc.experiments import BASE_SETTING, BOUND
 from multicarrier.studies.coupled_mpc.inputs import HOURS
 
 SERIES = {
@@ -32,7 +33,8 @@ CONFIGURATIONS = {
     "5 MW": "Coupled by 5 MW, with shedding",
     "15 MW": "Coupled by 15 MW, with shedding",
 }
-PALE = ListedColormap(plt.get_cmap("YlOrBr")(np.linspace(0, 0.65, 256)))  # black digits show on all of it
+DARK = 0.68  # of the colour scale, above which white digits are the easier to read
+COST_TICKS = (1, 2, 5, 10, 15, 20, 30, 40, 50, 70, 100)  # %
 LEGEND_ABOVE: dict[str, Any] = {"loc": "outside upper center", "ncols": 7, "handlelength": 1.4, "columnspacing": 1.2}
 
 
@@ -117,36 +119,51 @@ def cost_by_window(windows: xr.Dataset) -> Figure:
 def window_map(needed: pd.DataFrame) -> Figure:
     """Fig. 7."""
     figure, ax = plt.subplots(figsize=(4.4, 3.4))
-    _size_map(ax, needed, cmap=PALE, vmin=0, cbar_kws={"label": "Window needed [h]"})
+    cells = _size_map(ax, needed, Normalize(0, needed.max(axis=None)))
+    figure.colorbar(cells, label="Window needed [h]", ticks=MaxNLocator(integer=True)).outline.set_visible(False)
     return figure
 
 
 def cost_maps(designs: xr.Dataset, published: pd.Series | None = None) -> Figure:
-    """Fig. 8, with a colour scale for each row. The `published` costs of Table I, by claim, stand beside a year's."""
-    figure, axes = plt.subplots(2, 2, figsize=(theme.PAGE_WIDTH, 6.2))
-    for ax, (name, title) in zip(axes.flat, CONFIGURATIONS.items(), strict=True):
-        cost = designs["cost"].sel(configuration=name).transpose("thermal", "electrical").to_pandas()
-        row = designs["cost"].sel(configuration=list(UNCOUPLED if name in UNCOUPLED else COUPLED))
-        _size_map(ax, cost, cmap=PALE, vmin=float(row.min()), vmax=float(row.max()), cbar=False)
+    """Fig. 8, on one colour scale. The `published` costs of Table I, by claim, stand beside a year's."""
+    figure, axes = plt.subplots(2, 2, figsize=(theme.PAGE_WIDTH, 6.4))
+    costs = designs["cost"].transpose("configuration", "thermal", "electrical")
+    scale = LogNorm(max(float(costs.min()), 1.0), max(float(costs.max()), 100.0))
+    for number, (ax, (name, title)) in enumerate(zip(axes.flat, CONFIGURATIONS.items(), strict=True)):
+        cost = costs.sel(configuration=name).dropna("thermal", how="all").dropna("electrical", how="all")
+        cells = _size_map(ax, pd.DataFrame(cost.to_pandas()), scale)
         if published is not None and designs.attrs["hours"] == HOURS:
-            first = 2 * list(CONFIGURATIONS).index(name) + 1
-            none, both = published.get(f"case{first}_cost", 100), published[f"case{first + 1}_cost"]
+            none, both = published.get(f"case{2 * number + 1}_cost", 100), published[f"case{2 * number + 2}_cost"]
             title += f"\nPublished: {none:g} at 0 + 0, {both:g} at 21 + 21"
         ax.set_title(title, fontsize=9)
-    for pair in axes:
-        figure.colorbar(pair[0].collections[0], ax=pair, label="Cost [%]", shrink=0.9).outline.set_visible(False)
+    bar = figure.colorbar(cells, ax=axes, ticks=COST_TICKS, format="{x:g}", shrink=0.7, aspect=28)
+    bar.set_label("Cost [%], on a logarithmic scale")
+    bar.minorticks_off()
+    bar.outline.set_visible(False)
     figure.suptitle(
         f"Cost over {designs.attrs['hours']:,} h, in % of that with no storage, shedding or coupling", size=10
     )
     return figure
 
 
-def _size_map(ax: Axes, values: pd.DataFrame, **style: object) -> None:
-    labelled = values.rename(index="{:g}".format, columns="{:g}".format)
-    sns.heatmap(labelled, ax=ax, annot=True, fmt=".0f", annot_kws={"size": 8, "color": "black"}, **style)
-    ax.invert_yaxis()
-    ax.tick_params(length=0, labelrotation=0)
-    ax.set(xlabel="Electrical storage [MWh]", ylabel="Thermal storage [MWh]")
+def _size_map(ax: Axes, values: pd.DataFrame, scale: Normalize) -> QuadMesh:
+    """Print each design's value at its sizes, in a cell that reaches halfway to the next design."""
+
+    def edges(sizes: pd.Index) -> np.ndarray:
+        margin = np.diff(sizes).min() / 2
+        return np.r_[sizes[0] - margin, (sizes[:-1] + sizes[1:]) / 2, sizes[-1] + margin]
+
+    cells = ax.pcolormesh(edges(values.columns), edges(values.index), values, cmap="YlOrBr", norm=scale, ec="w", lw=0.4)
+    for (thermal, electrical), value in np.ndenumerate(values):
+        colour = "white" if scale(value) > DARK else "black"
+        place = values.columns[electrical], values.index[thermal]
+        ax.text(*place, f"{value:.0f}", ha="center", va="center_baseline", size=8, color=colour)
+    ax.set(
+        xticks=values.columns, xlabel="Electrical storage [MWh]", yticks=values.index, ylabel="Thermal storage [MWh]"
+    )
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    return cells
 
 
 def variant_costs(variants: pd.DataFrame) -> Figure:

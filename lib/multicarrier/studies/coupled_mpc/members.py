@@ -32,7 +32,7 @@ def claims(data: Path, firing: int | None = None, cycle: int | None = None, **se
     """
     if firing or cycle:
         settings["kiln"] = (firing or inputs.FIRING, cycle or inputs.CYCLE)
-    swapped = settings.keys() - {"hours"}
+    swapped = settings.keys() - {"hours", "window"}  # these two set the size of a run, and swap no stand-in
     of_orc = {name for name in swapped if name.startswith("orc_")}
     only_orc = bool(swapped) and swapped == of_orc
     series, commands = _shared(data)

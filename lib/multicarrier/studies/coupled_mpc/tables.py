@@ -73,8 +73,9 @@ def looked_up(
         for (name, thermal, electrical), values in zip(table.index, table.to_numpy().tolist(), strict=True):
             design = replace((UNCOUPLED | COUPLED)[name], thermal=thermal, electrical=electrical)
             swept[design] = dict(zip(SCORES, values, strict=True))
-    found = swept | study.scores((design for design in wanted if design not in swept), hours)
-    return {design: found[design] for design in wanted}
+    if missing := [design for design in wanted if design not in swept]:
+        swept |= study.scores(missing, hours)
+    return {design: swept[design] for design in wanted}
 
 
 def swept_cost(study: Study, designs: xr.Dataset) -> Cost:
