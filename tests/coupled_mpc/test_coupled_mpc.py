@@ -309,3 +309,8 @@ def test_conclusions_by_hand(monkeypatch):
 def test_coupling_may_need_no_store_or_more_than_the_largest(coupled, expected):
     found = tables.least_storage(lambda design: coupled - design.thermal if design.conversion else 37, [0, 3, 21])
     np.testing.assert_equal(found, expected)
+
+
+def test_factor_of_a_vanishing_store_is_capped():
+    factors = [tables.times_less(storage, [0, 21]) for storage in (4.2, 0.005, 0.0, np.nan)]
+    np.testing.assert_allclose(factors, [10, 50, 50, np.nan])

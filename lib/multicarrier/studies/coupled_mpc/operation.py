@@ -66,6 +66,7 @@ class Runs:
 
     def __init__(self, district: mc.System, commands: dict[Loop, pd.DataFrame] | None = None) -> None:
         self.district, self.commands = district, {} if commands is None else commands
+        self._totals: dict[tuple[Design, Control], pd.Series] = {}
         self._descriptions: dict[str | None, Hashable] = {}
         site, rows = district.hubs["site"], mismatch(district)
         for carrier, row in zip(STORES, rows, strict=True):
@@ -85,11 +86,13 @@ class Runs:
 
     def totals(self, design: Design, control: Control) -> pd.Series:
         """Return the plant's totals over the series."""
-        self.prepare([(design, control)])
-        idle = pd.DataFrame(0.0, range(self.district.resolved.axis.steps), COMMANDS)
-        commands = sum((self.commands[loop] for loop in self._loops(design, control)), idle)
-        system = build(self.district, design, control.weights)
-        return DistrictPlant(system, control.curve, control.loss_by_load).totals(commands)
+        if (design, control) not in self._totals:
+            self.prepare([(design, control)])
+            idle = pd.DataFrame(0.0, range(self.district.resolved.axis.steps), COMMANDS)
+            commands = sum((self.commands[loop] for loop in self._loops(design, control)), idle)
+            plant = DistrictPlant(build(self.district, design, control.weights), control.curve, control.loss_by_load)
+            self._totals[design, control] = plant.totals(commands)
+        return self._totals[design, control]
 
     def scores(self, design: Design, control: Control) -> dict[str, float]:
         """Return cost and deviation in % of case 1's, and the % of the load that is met locally."""

@@ -20,6 +20,8 @@ COUPLING = CASES[5].conversion  # MW, at which the paper compares storage with c
 # Which stores stand for the paper's "small storage systems", as factors on the thermal and the electrical size.
 EQUAL = "equal stores"
 MIXES = {EQUAL: (1, 1), "thermal store alone": (1, 0), "battery alone": (0, 1)}
+# Stores of a fiftieth of the largest save about one point, the last digit of Table I. Greater factors are noise.
+MOST_TIMES = 50.0
 
 Cost = Callable[[Design], float]
 
@@ -50,7 +52,8 @@ BY_PAPER = f"SLSQP on each hour of the year alone, since hours without stores ar
 DIVIDED = (
     "The storage of case 4 over that of two equal stores that cost as much with 5 MW of coupling, interpolated between "
     "the paper's sizes. The paper does not say which stores it means, and its value lies between ours for a battery "
-    "alone and for equal stores (storage_needed.csv)."
+    "alone and for equal stores (storage_needed.csv). The factor rests on the few points between cases 4 and 5: a "
+    "kiln of 9 h in 60 removes the difference, and one of 15 h in 78 needs almost no store. 50 stands for 50 or more."
 )
 STORES_DIFFER = (
     "The cost with 21 MWh of battery alone less that with 21 MWh of thermal store alone, at 5 MW. The paper says only "
@@ -187,8 +190,8 @@ def least_storage(cost: Cost, sizes: Sequence[float], mix: str = EQUAL) -> float
 
 
 def times_less(storage: float, sizes: Sequence[float]) -> float:
-    """Return the two largest stores over `storage`."""
-    return 2 * sizes[-1] / storage if storage else np.inf
+    """Return the two largest stores over `storage`, up to `MOST_TIMES`."""
+    return float(np.minimum(2 * sizes[-1] / storage, MOST_TIMES)) if storage else MOST_TIMES
 
 
 def storage_needed(study: Study, designs: xr.Dataset) -> pd.DataFrame:
