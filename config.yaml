@@ -6,7 +6,9 @@ members: null  # how many of each study's other stand-ins in data/ensembles/ to 
 design: {whole_year: true, points: 5, window: 48}
 
 coupled_mpc:
+  hours: null
   capacities: [0, 3, 6, 9, 12, 15, 18, 21]
+  coupled_capacities: [0, 3, 9, 21]  # null runs all of `capacities`, as the paper does, and takes four times as long
   sweep_hours: null
   windows: [1, 2, 3, 4, 6, 8, 12, 16, 20, 24, 36, 48]
   window_hours: 720
@@ -22,11 +24,11 @@ demand_response:
   rounds: 4
   peak_prices: [0.1, 0.3]
   store_power_limits: [500, 0]
+  sale_factors: [0.8, 1.0, 1.3, 1.6, 1.8, 2.0]
   year_stride: 1
 
 heat_power_flow:
   particles: 30
-  seeds: 3
-  variants: [eq27, hot, hot+eq27, cheap_at_7, low_night+hot, low_night+cheap_at_7+eq27, low_night+cheap_at_7+hot]
-  generations: 800
-  tank_scales: [0.125, 0.25, 0.5, 0.75, 1.5, 2, 3]
+  generations: 1500
+  variants: [unfitted, hot+any_night, hot+dear_at_7, eq27, hot+eq27]
+  tank_scales: [0.125, 0.25, 0.5, 0.75, 2]

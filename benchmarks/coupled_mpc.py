@@ -20,11 +20,10 @@ import pandas as pd
 from harness import DATA, Row, best_time
 
 import multicarrier as mc
-from multicarrier.engine.matrices import InteriorPoint
-from multicarrier.formulation.assemble import assemble
-from multicarrier.formulation.scaling import scale
+from multicarrier.engine.warm import InteriorPoint
+from multicarrier.formulation.problem import Problem
 from multicarrier.methods.rolling.quadratic import QuadraticWindows
-from multicarrier.model.horizon import Horizon
+from multicarrier.methods.whole import assemble
 from multicarrier.studies.coupled_mpc.design import CASES, COUPLED_SAMPLE
 from multicarrier.studies.coupled_mpc.experiments import Settings, Study
 from multicarrier.studies.coupled_mpc.inputs import reference_series
@@ -42,9 +41,8 @@ WINDOW, PLAIN_WINDOWS, SLSQP_WINDOWS, SWITCHED_WINDOWS = 24, 500, 16, 120
 
 def plain_loop(system: mc.System) -> tuple[float, np.ndarray]:
     """Set parameters and call CVXPY's `solve` for each window. Return the time for one, and the battery's levels."""
-    scaled = scale(system.resolved)
-    horizon = Horizon(scaled.system.axis, np.arange(WINDOW), parametrised=True)
-    problem = assemble(scaled, horizon).problem
+    assembly = assemble(Problem.of(system), steps=np.arange(WINDOW), parametrised=True)
+    scaled, horizon, problem = assembly.scaled, assembly.horizon, assembly.problem
     problem.solve(solver="CLARABEL")  # compiles
     levels, start = [], time.process_time()
     for now in range(PLAIN_WINDOWS):

@@ -30,7 +30,8 @@ LAYERS = [
 ]
 # A package may import no package of these, though they lie below it.
 UNKNOWN = {"model": {"engine"}, "io": {"engine"}, "plot": {"engine", "formulation"}, "engine": {"units"}}
-FOR_RELEASED_NOTEBOOKS = "released"  # what a study keeps under such a name may use `legacy`
+# These serve only the notebooks of earlier releases, and so may use `legacy`.
+RELEASED = {Path(f"studies/heat_power_flow/{name}.py") for name in ("figures", "summary", "swarm", "tabular")}
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer}
 MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 
@@ -52,7 +53,7 @@ def wrong_imports(module, source):
         target = path[0] if path and path[0] in RANK else ""
         upwards = target != own and RANK[target] >= RANK[own]
         is_inside = own == target == "methods" and path[1] != module.parts[1].removesuffix(".py") and len(path) > 3
-        is_former = target == "legacy" and own not in ("", "legacy") and FOR_RELEASED_NOTEBOOKS not in module.parts
+        is_former = target == "legacy" and own not in ("", "legacy") and module not in RELEASED
         is_unknown = target in UNKNOWN.get(own, ())
         if upwards or is_inside or is_former or is_unknown or (STUDIES & set(path[1:2])) - set(module.parts):
             yield ".".join(path)

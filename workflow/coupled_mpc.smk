@@ -45,6 +45,7 @@ rule sweep_coupled_mpc:
         ),
         series=lambda wildcards: PLAN.series_of("coupled_mpc"),
         contents=PLAN.contents("coupled_mpc"),
+    priority: PLAN.seconds("sweep_coupled_mpc") + PLAN.seconds("run_coupled_mpc")
     resources:
         mem_mb=2000,
         runtime=15,

@@ -11,9 +11,10 @@ import pandas as pd
 import xarray as xr
 
 import multicarrier as mc
+from multicarrier.engine.answer import Status
 from multicarrier.engine.solvers import failure, run
-from multicarrier.formulation.assemble import assemble
-from multicarrier.formulation.scaling import scale
+from multicarrier.formulation.problem import Problem
+from multicarrier.methods.whole import assemble
 from multicarrier.studies.coupled_mpc.design import CASES, PARTS, STORES, Design, Weights, build, mismatch, parts_of
 from multicarrier.studies.coupled_mpc.plant import COMMANDS, STEEPNESS, Curve, DistrictPlant, Overflow
 
@@ -151,15 +152,16 @@ def lower_bound(system: mc.System) -> float:
 
     The thermal store may spill before it is full, and the ORC may run at any efficiency up to its best.
     """
-    scaled = scale(system.resolved)
+    stated = Problem.of(system)
+    scaled = stated.scaled
     if "site.orc" in scaled.system.components:
         # Electricity that the ORC does not make stays residual heat.
         unmade = cp.Variable(scaled.system.axis.steps, nonneg=True)
-        assembly = assemble(scaled, extra={("site", "electricity"): -unmade, ("site", "heat"): unmade})
+        assembly = assemble(stated, extra={("site", "electricity"): -unmade, ("site", "heat"): unmade})
         limits = [unmade / scaled.scales["electricity"] <= assembly.blocks["site.orc"].flows["electricity"]]
     else:
-        assembly, limits = assemble(scaled), []
+        assembly, limits = assemble(stated), []
     problem = cp.Problem(assembly.problem.objective, assembly.problem.constraints + limits)
-    if (status := run(problem, "PIQP")) != "optimal":
+    if (status := run(problem, "PIQP")) is not Status.OPTIMAL:
         raise failure("PIQP", status)
-    return float(problem.value) * assembly.money
+    return float(problem.objective.value) * assembly.money

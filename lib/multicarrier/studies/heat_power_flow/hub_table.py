@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from multicarrier import InputError
-from multicarrier.io.network_tables import _read as read_columns
+from multicarrier.io.network_tables import read_columns
 from multicarrier.io.reading import Settings
 from multicarrier.physics.branches import Column, Table
 

@@ -11,12 +11,13 @@ from ruamel.yaml import YAML
 
 from multicarrier.errors import InputError
 from multicarrier.io.model_file import load
-from multicarrier.io.network_tables import read_branches, read_hubs
+from multicarrier.io.network_tables import read_branches
 from multicarrier.io.reading import Settings
 from multicarrier.io.tables import read_series
 from multicarrier.legacy.district import HUB_COLUMNS, PROFILES, District
 from multicarrier.legacy.network_flow import FlowProblem, as_system
 from multicarrier.legacy.network_flow.optimise import LINES, PIPE_SETTINGS, PIPES
+from multicarrier.legacy.tables import read_hubs
 from multicarrier.model.system import System
 from multicarrier.studies.heat_power_flow import operation, profiles
 from multicarrier.studies.heat_power_flow.inputs import (
