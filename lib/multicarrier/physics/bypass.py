@@ -25,7 +25,7 @@ def opened(pipes: Pipes, flow: Array, is_fed: np.ndarray, now: Array, chill: Arr
     leak = np.maximum(pipes.conductance[:, None] / pipes.heat_capacity, STILL)
     conductance = (np.maximum(np.abs(flow), TRICKLE) ** 2 / leak).T.ravel()
     start, end = ((side + nodes * np.arange(cases)[:, None]).ravel() for side in (graph.start, graph.end))
-    fed, held, before, wanted = (values.T.ravel() for values in (is_fed, is_open, now, chill))
+    fed, held, before, wanted = is_fed.T.ravel(), is_open.T.ravel(), now.T.ravel(), chill.T.ravel()
     each = np.arange(len(fed))
     rows, columns = np.r_[start, end, start, end, each], np.r_[start, end, end, start, each]
     laplacian = np.r_[conductance, conductance, -conductance, -conductance]

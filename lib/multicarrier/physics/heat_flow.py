@@ -157,12 +157,13 @@ def _with_bypasses(
         wanted, has_thermostat = duty.least_supply - duty.soil, (heat < 0) & (duty.least_supply > duty.soil)
         chill = np.log(np.where(has_thermostat, wanted / np.maximum(supply, wanted / 20), 1))
         is_open = has_thermostat & (was_open | (chill > 0))
-        if (cases := is_open.any(axis=0)).any():
+        if len(cases := np.flatnonzero(is_open.any(axis=0))):
             is_fed = (drawn + duty.charge < 0) & ~is_open
-            is_fed[drawn.argmin(axis=0), np.arange(len(cases))] |= ~is_fed.any(axis=0)
+            is_fed[drawn.argmin(axis=0), np.arange(heat.shape[1])] |= ~is_fed.any(axis=0)
             # The bypass takes up a change in the substation's own flow, so that the step is one on the whole draw.
             now = np.where(is_open, drawn - draw, 0.0)
-            bypass[:, cases] = opened(pipes, *(values[:, cases] for values in (flow, is_fed, now, chill, is_open)))
+            given: list[np.ndarray] = [flow, is_fed, now, chill, is_open]
+            bypass[:, cases] = opened(pipes, *(values[:, cases] for values in given))
     if duty.least_draw is not None:
         bypass = np.where(duty.least_draw > 0, np.maximum(duty.least_draw - draw, 0), bypass)
     return draw + bypass, bypass
