@@ -14,8 +14,9 @@ import xarray as xr
 
 import multicarrier as mc
 from multicarrier.errors import joined
-from multicarrier.io.model_file import read_forecast
+from multicarrier.io.model_file import read_forecast, series_files
 from multicarrier.io.output import write_result
+from multicarrier.io.reading import Reading
 from multicarrier.io.summary import describe, summarise
 from multicarrier.io.understood import describe_series, inspect, series_used
 from multicarrier.io.yaml_text import parse_yaml
@@ -23,6 +24,7 @@ from multicarrier.model.reference import json_schema
 from multicarrier.workflow.new import write_compendium, write_model
 
 SOLVED, SOLVER_FAILURE, BAD_INPUT, NO_OPTIMUM, INTERRUPTED = 0, 1, 2, 3, 130
+MODELS = (".yaml", ".yml")
 STATUSES = "exit status: 0 solved, 2 bad input, 3 infeasible or unbounded, 1 solver failure, 130 interrupted"
 SETTINGS = ("window", "solver", "gap", "time_limit", "tie_break", "typical", "physics", "verbose")
 
@@ -94,7 +96,7 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--tie-break", action="store_true", help="of equally cheap operations, give the smoothest")
     solve.set_defaults(command=_solve)
 
-    show = commands.add_parser("inspect", help="print what is understood of a file of series")
+    show = commands.add_parser("inspect", help="print what is understood of a file of series, or of a model's")
     show.add_argument("file", type=Path, metavar="FILE")
     show.add_argument("--reading", default="{}", metavar="SETTINGS", help="as in a model file: '{dayfirst: true}'")
     show.set_defaults(command=_inspect)
@@ -210,7 +212,9 @@ def _check_output(flag: str, path: Path, inputs: Iterable[str | Path]) -> None:
 def _inspect(options: argparse.Namespace) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", mc.ModelWarning)
-        print(inspect(options.file, parse_yaml(options.reading, "--reading").data))
+        given, is_model = Reading.of(parse_yaml(options.reading, "--reading").data), options.file.suffix in MODELS
+        files, wanted = series_files(options.file) if is_model else ([(options.file, given)], [])
+        print("\n\n".join(inspect(file, given.before(settings), wanted) for file, settings in files))
     for warning in caught:
         print(f"multicarrier: warning: {warning.message}", file=sys.stderr)
 

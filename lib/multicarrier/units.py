@@ -37,11 +37,15 @@ MEANINGS = {
     "gigatonne": "Gt",
     "MBtu": "MMBtu MMBTU mmBtu mmbtu",
     "kBtu": "kBTU",
-    "decatherm": "Dth",
+    "decatherm": "Dth dekatherm dekatherms",
     "oil_barrel": "bbl",
     "degC": "C",
     "degF": "F",
-    "ohm": "Ohm",
+    "ohm": "Ohm OHM",
+    "m": "M",
+    "km": "KM Km",
+    "mm": "MM",
+    "kV": "KV",
     "yr": "y",
     "h": "hrs",
     "var": "VAr",
@@ -88,8 +92,21 @@ def _registry() -> Any:
     return registry
 
 
+def abbreviated(text: str) -> str:
+    """Write kilowatt-hours, kW-hr and MWHr, wherever they stand, as kWh and MWh, and gigajoules as GJ."""
+    hours = r"[-. ·]?(?i:hours?|hrs?|stunden?|heures?|horas?|uur|timer)|[-.·]h"
+    pattern = rf"(?<![^\W_])(?:(?i:(?:(kilo|mega|giga)[- ]?)?(?:watts?(?={hours})|(joule)s?))|([kKMG])[wW](?={hours}))"
+    prefixes = {"k": "k", "m": "M", "g": "G", "": ""}
+    return re.sub(
+        rf"{pattern}(?:{hours})?(?![^\W_])",
+        lambda m: prefixes[(m[1] or m[3] or "")[:1].lower()] + ("J" if m[2] else "Wh"),
+        text,
+    )
+
+
 def respelt(unit: str) -> str:
     """Respell what has only one meaning: KWH and kWh_th are kWh. But mw could be milliwatts, so it stays."""
+    unit = re.sub(r"\bM(?=[23]\b)|\bKG(?:/[SH])?\b", lambda m: m[0].lower(), abbreviated(unit))
     unit = re.sub(r"\b([kKMG]|)[wW]([hH]?)(?:[_ ]?(?:th|el)|_?[ep])?\b", lambda m: f"{m[1]}W{m[2].lower()}", unit)
     return re.sub(r"(?:[°º] ?|deg )(?=[CF]\b)", "°", unit.replace("KW", "kW").replace("p.u.", "pu"))
 

@@ -222,7 +222,7 @@ def _scip(data: Matrices, run: Run, tell: Tell | None) -> Answer:
         listen(lambda *_: tell(best(Status.STOPPED)), [events.BESTSOLFOUND], "answers")
         listen(lambda *_: tell(best(Status.OUT_OF_TIME, False)), [events.DUALBOUNDIMPROVED], "bounds")
         often = [events.PRESOLVEROUND, events.LPEVENT, events.NODESOLVED]
-        listen(lambda *_: now.left() > 0 or model.interruptSolve(), often, "clock")
+        listen(lambda *_: None if now.left() > 0 else model.interruptSolve(), often, "clock")
     try:
         model.optimizeNogil()
     except Exception as error:  # PySCIPOpt raises nothing narrower

@@ -45,6 +45,12 @@ def is_unit_row(row: Row, header: Row) -> bool:
     return units and bool(set(cells) - {"-"}) and filled(row) <= filled(header) + 1 and not is_data(row)
 
 
+def are_levels(rows: Sequence[Row]) -> bool:
+    """Whether rows go on with a header as pandas writes one: more levels of names, then perhaps the index's name."""
+    names_index = len(rows) > 1 and len(rows[-1]) > 1 and filled(rows[-1][:1]) == filled(rows[-1])
+    return names_index or (bool(rows) and all(not row[0].strip() and filled(row) == len(row) - 1 for row in rows))
+
+
 def rows_below(rows: Sequence[Row], place: int) -> tuple[int | None, int]:
     """Return the place of a header's row of units, if it has one, and that of its first row of data."""
     first = next((row for row in range(place + 1, min(place + 5, len(rows))) if is_data(rows[row])), place + 1)
@@ -52,6 +58,10 @@ def rows_below(rows: Sequence[Row], place: int) -> tuple[int | None, int]:
     if first == len(rows) or not any(map(is_stamp, rows[first])):
         has_units = place + 1 < len(rows) and is_unit_row(rows[place + 1], rows[place])
         return (place + 1, place + 2) if has_units else (None, place + 1)
+    if are_levels(rows[place + 1 : first]) and not any(
+        is_unit_row(row, rows[place]) for row in rows[place + 1 : first]
+    ):
+        return None, first
     for row in range(place + 1, first):
         cells = [cell.strip() for cell in rows[row]]
         has_unit = len(cells) == len(rows[place]) and any(len(cell) > 1 and UNIT.fullmatch(cell) for cell in cells)
@@ -86,7 +96,7 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> Header | None:
         timed = any(heading.names_time for heading in headings)
         if data[place] and not matches and not (timed and not any(map(is_stamp, row))):
             continue
-        if place in taken:
+        if place in taken and not (best and matches > best.score[0] and not best.has_unit_row):
             continue
         units, start = rows_below(rows, place)
         # A row between this one and the units is the likelier header, unless it repeats itself.
@@ -95,9 +105,9 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> Header | None:
         below = rows[start] if start < len(rows) else []
         width = min(filled(row) + (not row[0].strip()), filled(below)) if length or matches else 0
         stamped = width > 1 and any(map(is_stamp, below))
-        score = (matches, width > 1, stamped, width, timed, not data[place], nearest, length)
+        score = (matches, width > 1, stamped, length >= 3, width, timed, not data[place], nearest, length)
         if best is None or (score > best.score and not _interrupts(row, rows[best.row], score, best.score)):
-            best, taken = Header(place, units is not None, score), range(units or start, start)
+            best, taken = Header(place, units is not None, score), range(units or (place + 1), start)
     return best
 
 

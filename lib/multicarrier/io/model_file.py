@@ -10,6 +10,7 @@ import pandas as pd
 from multicarrier import limits
 from multicarrier.errors import InputError, ModelWarning, suggest
 from multicarrier.io.network_tables import read_branches
+from multicarrier.io.reading import Reading
 from multicarrier.io.tables import File, Source, read_many, sources
 from multicarrier.io.text import read_text
 from multicarrier.io.yaml_text import as_list, parse_yaml
@@ -59,6 +60,26 @@ def read_forecast(model: File, file: File, system: System) -> pd.DataFrame:
     return forecast
 
 
+def series_files(path: Path) -> tuple[list[tuple[File, Reading]], list[str]]:
+    """Return a model's files of series, each with the settings that `load` gives it, and the columns that it names."""
+    document = parse_yaml(read_text(path, limit=limits.MAX_MODEL_FILE_BYTES), str(path))
+    try:
+        fields = _top_level(document.data)
+        files, settings = _listed_files(fields.pop("series", None), path.parent), fields.pop("reading", {})
+        _read_branches(fields.get("networks"), path.parent)
+        _take_scenario_files(fields.get("scenarios"))
+        shared = Reading.of(_with_zone(layout := Layout(**fields), settings))
+    except FieldError as error:
+        raise InputError(f"{document.place(error.key)}: {error}") from None
+    return [(file, own.before(shared)) for file, own in sources(files)], layout.columns()
+
+
+def _with_zone(layout: Layout, settings: Any) -> dict[str, Any]:
+    if not isinstance(settings, dict):
+        raise FieldError(("reading",), f"expected settings such as {{decimal: ','}}, not {brief(settings)}.")
+    return ({"timezone": layout.time.timezone} if layout.time.timezone else {}) | settings
+
+
 def _top_level(data: Any) -> dict[str, Any]:
     if not isinstance(data, dict):
         raise FieldError((), f"expected the keys format, carriers and hubs, not {brief(data)}.")
@@ -104,9 +125,6 @@ def _listed_files(value: Any, folder: Path, key: tuple[str, ...] = ()) -> list[S
 def _read(
     files: Source | Sequence[Source], layout: Layout, settings: Any, overrides: Mapping[str, Any]
 ) -> pd.DataFrame:
-    if not isinstance(settings, dict):
-        raise FieldError(("reading",), f"expected settings such as {{decimal: ','}}, not {brief(settings)}.")
-    zone = {"timezone": layout.time.timezone} if layout.time.timezone else {}
-    series = read_many(files, layout.columns(), {**zone, **settings, **overrides}, layout.time)
+    series = read_many(files, layout.columns(), {**_with_zone(layout, settings), **overrides}, layout.time)
     series.attrs["paths"] = [str(path) for path, _ in sources(files)]
     return series

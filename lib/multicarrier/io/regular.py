@@ -8,10 +8,13 @@ import pandas as pd
 
 from multicarrier.errors import InputError
 from multicarrier.io.reading import Reading, duration
+from multicarrier.io.remedy import Fault, Remedy
 from multicarrier.limits import MAX_TABLE_CELLS, MAX_TABLE_ROWS
 
 FILL_ADVICE = "set the reading setting `fill` to linear, previous or zero"
-ZONE_ADVICE = "Clocks change at such times: name the file's zone in the setting `timezone`, such as Europe/Paris."
+ZONE_ADVICE = "Clocks change at such times: name the file's zone in the setting `timezone`, such as {}."
+ZONES = ("Europe/Paris", "Europe/London", "Europe/Helsinki", "America/Chicago", "Australia/Sydney")  # one for each rule
+BY_ZONE = [(ZONE_ADVICE.format(name), {"timezone": name}) for name in ZONES]
 
 
 @dataclass(frozen=True)
@@ -67,36 +70,38 @@ class Rows:
 
     def _gap(self, absent: pd.DatetimeIndex) -> InputError:
         time, place = absent[0], self.line_of.index.searchsorted(absent[0])
-        advice = f"To close the gap, add the rows or {FILL_ADVICE}."
-        if _clocks_change(time, (3, 4, 9, 10)):
-            advice = ZONE_ADVICE
+        advice, remedies = "", [(f"To close the gap, add the rows or {FILL_ADVICE}.", {"fill": "zero"})]
+        if clocks_change(time, (3, 4, 9, 10)):
+            remedies = BY_ZONE + remedies
         elif self.typical:
-            advice = "Add the rows. A typical year has no 29 February: give another year in the reading setting `year`."
-        elif (other := _other_step(self.line_of.index, self.step)) and any(k.amount for k in self.kinds.values()):
-            advice = f"Some rows have steps of {show_step(other)}. Put them in a file of their own."
-        elif other:
-            advice = f"Some rows have steps of {show_step(other)}: set the reading setting `fill` to previous."
-        return InputError(
+            other_year = "A typical year has no 29 February: give another year in the reading setting `year`."
+            remedies.insert(0, (other_year, {"year": 2001}))
+        elif other := _other_step(self.line_of.index, self.step):
+            advice = f" Some rows have steps of {show_step(other)}."
+            remedies = [("Set the reading setting `fill` to previous.", {"fill": "previous"})]
+            advice += " Put them in a file of their own." * any(kind.amount for kind in self.kinds.values())
+        return Fault(
             f"{self.file}, between lines {self.line_of.iloc[place - 1]} and {self.line_of.iloc[place]}: there is a "
             f"gap, with no row at {show_time(time)}{_columns(self.frame)}. In all, {len(absent):,} of the "
-            f"{show_step(self.step)} steps {'is' if len(absent) == 1 else 'are'} missing. {advice}"
+            f"{show_step(self.step)} steps {'is' if len(absent) == 1 else 'are'} missing.{advice}",
+            *remedies,
         )
 
     def _empty(self, label: pd.Timestamp | int, name: str, count: int) -> InputError:
         line = f", line {self.line_of[label]}" if label in self.line_of.index else ""
         time = f" at {show_time(label)}" if isinstance(label, pd.Timestamp) else ""
         fill, fault = self.kinds[name].fill, "is empty or marked as missing"
-        advice = f"`fill: {fill}` has no value to go by there." if fill else f"Fill it in, or {FILL_ADVICE}."
+        advice = f" `fill: {fill}` has no value to go by there." if fill else ""
+        remedies: list[Remedy] = [] if fill else [(f"Fill it in, or {FILL_ADVICE}.", {"fill": "zero"})]
         if name in self.marks and label in self.marks[name].index:
             fault = f"holds {self.marks[name][[label]].iloc[0]:g}, which is taken to mark a missing value"
             advice += " If it is a true value, give the reading setting `missing: []`."
-        elif isinstance(label, pd.Timestamp) and _clocks_change(label, (3, 4, 9, 10)):
-            advice = ZONE_ADVICE
+        elif isinstance(label, pd.Timestamp) and clocks_change(label, (3, 4, 9, 10)):
+            remedies = BY_ZONE + remedies
         elif label > self.given.index[0] and self.given[name].loc[label:].isna().all() and count > 1:
-            advice = "No value follows it. End the model before it with time.steps, or remove the rows."
-        return InputError(
-            f"{self.file}{line}, column '{name}': the cell{time} {fault} ({count:,} in this column). {advice}"
-        )
+            advice, remedies = " No value follows it. End the model before it with time.steps, or remove the rows.", []
+        cause = f"{self.file}{line}, column '{name}': the cell{time} {fault} ({count:,} in this column).{advice}"
+        return Fault(cause, *remedies)
 
 
 def regular(
@@ -162,7 +167,7 @@ def _columns(frame: pd.DataFrame) -> str:
     return f" for {names}" if names else ""
 
 
-def _clocks_change(time: pd.Timestamp, months: tuple[int, ...]) -> bool:
+def clocks_change(time: pd.Timestamp, months: tuple[int, ...] = (3, 4, 9, 10, 11)) -> bool:
     """Clocks change in the small hours of a Sunday."""
     return time.tz is None and time.month in months and time.day_of_week == 6 and 1 <= time.hour <= 4
 
@@ -182,14 +187,16 @@ def _without_repeats(frame: pd.DataFrame, file: str, line_of: pd.Series, reading
     repeats = frame.index.duplicated()
     row = int(repeats.argmax())
     time = frame.index[row]
-    advice = "To keep one value, remove a row or set the reading setting `repeats` to first, last or mean."
-    if _clocks_change(time, (3, 4, 9, 10, 11)):
-        advice = ZONE_ADVICE
-    elif repeats.sum() > 2 and repeats.mean() >= 0.45 and len(frame.reset_index().drop_duplicates()) > (~repeats).sum():
-        advice = "So is nearly every time. Give each row its full time, or each series its own column or file."
-    raise InputError(
+    advice, remedies = "", BY_ZONE * clocks_change(time)
+    if repeats.sum() > 2 and repeats.mean() >= 0.1 and len(frame.reset_index().drop_duplicates()) > (~repeats).sum():
+        advice = " So are many others. Give each row its full time, or each series its own column or file."
+    else:
+        keep = "To keep one value, remove a row or set the reading setting `repeats` to first, last or mean."
+        remedies.append((keep, {"repeats": "first"}))
+    raise Fault(
         f"{file}, lines {line_of.iloc[row - 1]} and {line_of.iloc[row]}: the time {show_time(time)} is repeated"
-        f"{_columns(frame)}. {advice}"
+        f"{_columns(frame)}.{advice}",
+        *remedies,
     )
 
 
@@ -202,12 +209,15 @@ def _check_even(
     times: pd.DatetimeIndex, step: pd.Timedelta, file: str, line_of: pd.Series, kinds: Mapping[str, Kind]
 ) -> None:
     for row in np.flatnonzero(((times[1:] - times[:-1]) % step).to_numpy())[:1] + 1:
-        advice = " For a log, whose values hold until the next, give `resample` a step and set `fill` to previous."
-        raise InputError(
+        advice = "For a log, whose values hold until the next, give `resample` a step and set `fill` to previous."
+        usual = show_step(max((times[-1] - times[0]) / len(times), pd.Timedelta(seconds=1)))
+        # Days that are an hour off follow another clock, and to resample them would mix one day with the next.
+        is_log = step < pd.Timedelta(hours=23) and not any(k.amount and not k.cumulative for k in kinds.values())
+        raise Fault(
             f"{file}, line {line_of.iloc[row]}: {show_time(times[row])} comes "
             f"{show_step(times[row] - times[row - 1])} after the time before it, but the step is {show_step(step)}. "
-            "All steps must have the same length."
-            + ("" if any(kind.amount and not kind.cumulative for kind in kinds.values()) else advice)
+            "All steps must have the same length.",
+            *([(advice, {"resample": usual, "fill": "previous"})] if is_log else BY_ZONE * (times.tz is None)),
         )
 
 

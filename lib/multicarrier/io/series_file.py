@@ -12,9 +12,10 @@ import pandas as pd
 from multicarrier.errors import InputError, ModelWarning, suggest
 from multicarrier.io.headers import is_stamp, key
 from multicarrier.io.reading import ColumnReading, Reading
-from multicarrier.io.regular import Kind, Rows, regular
+from multicarrier.io.regular import Kind, Rows, clocks_change, regular
+from multicarrier.io.remedy import Fault
 from multicarrier.io.sheet import Sheet, read_sheet
-from multicarrier.io.time_column import Times, read_times
+from multicarrier.io.time_column import Times, has_ends, read_times
 from multicarrier.model.time import Time
 from multicarrier.series.calendar import check_no_time_ignored
 from multicarrier.series.headings import DOUBT, UNIT
@@ -23,7 +24,6 @@ from multicarrier.units import is_amount, respelt
 
 File = str | os.PathLike[str]
 
-ENDING = re.compile(r"(?i)^(?!.*(?:start|begin)).*(?:(?<![a-z])(?:end|ending|ende|fin)(?![a-z])|hourending)|^he$")
 UNIT_NAMES = ("unit", "units", "uom", "einheit", "eenheid", "unite", "unité", "unità", "unidad", "enhet", "enhed")
 
 
@@ -54,8 +54,7 @@ class SeriesFile:
         reading = reading.model_copy(update={"stamps": "start", "decimal": "."}) if sheet.typical else reading
         settings = {place: own for name, own in reading.columns.items() if (place := sheet.find(name)) is not None}
         times = read_times(sheet, reading, year)
-        names_end = any(ENDING.search(sheet.headings[place].text) for place in times.places)
-        if names_end and "stamps" not in reading.model_fields_set and len(sheet.lines) > 1:
+        if times.index is not None and has_ends(sheet, times.places, reading, times.ends):
             reading = reading.model_copy(update={"stamps": "end"})
         return cls(sheet, times, reading, settings)
 
@@ -166,34 +165,40 @@ class SeriesFile:
             _warn(f"{fault}, where the clocks go forward then. Rows left out: {skipped.sum()}.{doubt}")
         return ~skipped
 
-    def _has_labels(self, used: Collection[int]) -> bool:
-        """Whether another column holds words, which may tell series apart. Numbers may count a day's periods."""
-        others = (self.sheet.columns[place][:200] for place in self.names.keys() - set(used))
-        return any(len(set(cells)) > 1 and not all(cell.strip().isdigit() for cell in cells) for cells in others)
-
     def _check_one_series(self, index: pd.Index, kept: np.ndarray, used: Collection[int]) -> None:
         """Refuse a long table, in which a column says to which of several series a row belongs."""
-        repeats = index.duplicated().sum()
-        if repeats < len(index) / 10 or not repeats:
+        again = index[index.duplicated()]
+        repeats, is_few = len(again), len(again) < len(index) / 10
+        if not repeats or (is_few and (repeats <= 2 or all(map(clocks_change, again)))):
             return
-        if (index == index.normalize()).all() and repeats >= len(index) / 2 and not self._has_labels(used):
-            raise InputError(
-                f"{self.sheet.file} has several rows for each date, and no time of day. Add a column of times, or set "
-                "the reading setting `time_column` to false and give the model's time.start and time.step."
-            )
+        is_daily = (index == index.normalize()).all()
         fits = {}
         for place in self.names.keys() - set(used):
             cells = np.char.strip(np.array(self.sheet.columns[place], dtype=str))[kept]
             labels = list(dict.fromkeys(cells.tolist()))
             left = pd.MultiIndex.from_arrays([index, cells]).duplicated().sum()
-            if left < repeats and len(labels) <= max(2, len(cells) / 2):
+            if left < (1 if is_few else repeats) and len(labels) <= max(2, len(cells) / 2):
                 fits[left, len(labels), place] = labels
+        # What counts a day's periods is no label: to choose one would give the whole day that period's value.
+        fits = {fit: labels for fit, labels in fits.items() if not (is_daily and _count_periods(labels))}
         if fits:
             name, labels = self.sheet.headings[min(fits)[2]].name, fits[min(fits)]
-            raise InputError(
-                f"{self.sheet.file} has several rows for each time, which differ in '{name}': "
-                f"{', '.join(labels[:10]):.300}. Choose with the reading setting `where: {{{name}: {labels[0]}}}`."
-            )
+            cause = f"{self.sheet.file} has several rows for each time, which differ in '{name}': "
+            advice = "Choose with the reading setting `where: {%s: %s}`."
+            chosen = ((advice % (name, label), {"where": {**self.reading.where, name: label}}) for label in labels[:3])
+            raise Fault(f"{cause}{', '.join(labels[:10]):.300}.", *chosen)
+        if is_daily and repeats >= len(index) / 2:
+            cause = f"{self.sheet.file} has several rows for each date, and no time of day. Add a column of times."
+            advice = "Or set the reading setting `time_column` to false, and give the model's time.start and time.step."
+            is_even = index.is_monotonic_increasing and np.ptp(index.value_counts(sort=False)[1:-1].tolist() or [0]) < 5
+            raise Fault(cause, *[(advice, {"time_column": False})] * bool(is_even))
+
+
+def _count_periods(labels: list[str]) -> bool:
+    """Whether labels go up evenly from 0 or 1, as in `1`, `H01` or `00 - 01`, and are as many as a day has periods."""
+    numbers = [int(found[0]) if (found := re.search(r"\d+", label)) else -1 for label in labels]
+    is_plain = all(map(str.isdigit, labels))
+    return min(numbers) in (0, 1) and np.diff(sorted(numbers)).max(initial=0) <= 1 and (is_plain or len(labels) > 22)
 
 
 def _chosen_rows(sheet: Sheet, reading: Reading) -> Sheet:

@@ -13,18 +13,22 @@ import numpy as np
 
 from multicarrier import limits
 from multicarrier.errors import InputError
+from multicarrier.io.binary import NETCDF, PARQUET, as_csv
 from multicarrier.io.epw import is_epw, read_epw
-from multicarrier.io.headers import HEAD_ROWS, Row, filled, find_header, is_data, is_day_by_hour, rows_below
+from multicarrier.io.headers import HEAD_ROWS, Row, are_levels, filled, find_header, is_data, is_day_by_hour, rows_below
 from multicarrier.io.numbers import UNCOMPUTED, Percent, Stored, parse_numbers, proven_mark
 from multicarrier.io.reading import Cell, Reading
+from multicarrier.io.remedy import Fault
 from multicarrier.io.text import decode, read_bytes
-from multicarrier.io.workbook import counts_from_1904, read_workbook
-from multicarrier.series.calendar import SPREADSHEET_1970
+from multicarrier.io.workbook import XLS, counts_from_1904, read_workbook
+from multicarrier.series.calendar import DATE_DIGITS, SPREADSHEET_1970
 from multicarrier.series.headings import NUMBER, Heading, is_stamp, key
 
 DAYS_TO_1904 = 1462
 SEPARATORS = "\t;|,"  # in order of preference, since a comma may also be a decimal mark
 COMMENTS = ("#", "# ", "``")  # how such a line begins; the last is the fence around a table pasted from Markdown
+MARKUP = re.compile(r"\s*<(?:!doctype|html|head|body|meta|table|\?xml)\b", re.I)
+RULE = re.compile(r"[*=]{3,}|-{6,}")  # a line drawn across a table
 WHOLE_NUMBER = re.compile(r"\n *[-+]?\d+ *\n")
 TOTALS = re.compile(r"(grand )?totals?|sum|summe|gesamt|somme|totale|mean|average|mittelwert|moyenne|min|max", re.I)
 
@@ -125,9 +129,15 @@ def read_sheet(path: str | os.PathLike[str], wanted: Collection[str], reading: R
     if content.startswith(b"PK\x03\x04"):
         rows = read_workbook(content, file, reading.sheet, wanted)
         day_zero -= DAYS_TO_1904 * counts_from_1904(content)
-    elif content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError(f"{file} is an old xls workbook, or is encrypted or compressed. Save it as xlsx or CSV.")
-    elif typical := is_epw(text := decode(content, file, reading.encoding)):
+    elif content.startswith(XLS):
+        rows = read_workbook(content, file, reading.sheet, wanted)
+    elif content.startswith(b"\x1f\x8b"):
+        raise InputError(f"{file} is compressed. Unpack it.")
+    elif content.startswith((PARQUET, *NETCDF)):
+        rows, separator = _read_delimited(as_csv(content, file), ",", file), ","
+    elif MARKUP.match(text := decode(content, file, reading.encoding)):
+        raise InputError(f"{file} is an HTML or XML page. Open it in a spreadsheet, and save it as xlsx or CSV.")
+    elif typical := is_epw(text):
         _check_size(file, text.count("\n"), 1, HEAD_ROWS)
         rows, separator, reading = read_epw(text, file), ",", Reading.of({})
     else:
@@ -142,7 +152,13 @@ def read_sheet(path: str | os.PathLike[str], wanted: Collection[str], reading: R
 
     header, units, body, notes = _split(rows, file, wanted, reading)
     _check_size(file, len(body), width)
-    body = _without_notes(body[: max(len(body) - reading.footer_rows, 0)], header, file, timed)
+    last = rows[-1][0] - reading.footer_rows
+    # The lines count as in an editor. Where only those with text were counted, what is no row of data still goes.
+    doubtful = len(body) - reading.footer_rows
+    body = [row for n, row in enumerate(body) if row[0] <= last and (n < doubtful or is_data(row[1][:1]))]
+    if timed and not (reading.repeats or reading.where):
+        _check_one_block(body, header, file, rows[-1][0])
+    body = _without_notes(body, header, file, timed)
     if not body:
         raise InputError(f"{file} has a header but no rows below it.")
     if separator:
@@ -167,6 +183,10 @@ def _separated(text: str, file: str, wanted: Collection[str], reading: Reading) 
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.I):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
     separator = separator or _find_separator(text[:200_000], wanted, reading.header_row)
+    if separator == " " and re.search(r"\d \d\d?:\d\d(?::\d\d)?  ", text[:20_000]):  # one space within a stamp
+        header = next(line for line in text.split("\n")[(reading.header_row or 1) - 1 :] if line.strip())
+        if len(header.split()) < len(text.rstrip().rpartition("\n")[2].split()):
+            text, separator = re.sub(r"(?m) {2,}(?=\S)", "\t", text), "\t"
     if (lines := text.rstrip("\n").count("\n") + 1) > limits.MAX_TABLE_ROWS:
         head = _read_delimited(text[: text.rfind("\n", 0, 200_000)], separator, file)
         body = _split(head, file, wanted, reading)[2] if head else []
@@ -222,7 +242,7 @@ def _rows(text: str, separator: str, strict: bool = False) -> Iterator[tuple[int
     # A stream of UTF-8 takes a quarter of the memory of a StringIO.
     lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8", newline="\n")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
-    return ((reader.line_num, row) for row in reader if "".join(row).strip())
+    return ((reader.line_num, row) for row in reader if (text := "".join(row).strip()) and not RULE.fullmatch(text))
 
 
 def _find_separator(head: str, wanted: Collection[str], header_row: int | None) -> str:
@@ -244,6 +264,8 @@ def _find_separator(head: str, wanted: Collection[str], header_row: int | None) 
     fits = {separator: fit(separator) for separator in SEPARATORS if separator in head}
     if not any(found and all(found[1:]) for found in fits.values()):
         fits.setdefault(";", fit(";"))  # a lone column, perhaps with decimal commas
+        if re.search(r"\d  +[-+.\d]|(?m:^ *(?:[-+.\d]+ +){2,}[-+.\d]+ *$)", head) and fit(" ")[1:2] == (True,):
+            fits[" "] = fit(" ")
     return max(fits, key=fits.__getitem__)
 
 
@@ -261,6 +283,9 @@ def _check_size(file: str, rows: int, columns: int, head: int = 0) -> None:
 
 
 def _is_matrix(rows: Sequence[Row], wanted: Collection[str]) -> bool:
+    wide = [row for row in rows if len(row) > 24]  # with no header of their own, as in NEM12
+    if wide and len(rows[0]) < 24 and all(any(map(DATE_DIGITS.fullmatch, row[:2])) for row in wide):
+        return True
     return any(is_day_by_hour(row, below) and not set(wanted) & set(row) for row, below in pairwise(rows))
 
 
@@ -285,7 +310,27 @@ def _split(
         )
     head = [row for _, row in rows[: place + 6]]
     units, first = rows_below(head, place)
-    return head[place], head[units] if units else [], rows[first:], [", ".join(row) for row in head[:place]]
+    header = head[place]
+    if are_levels(levels := head[place + 1 : first]) and not units:
+        named = [row for row in levels if filled(row[1:])] if len(set(header)) < len(header) else []
+        header = [" ".join(filter(None, cells)) for cells in zip_longest(header, *named, fillvalue="")]
+        header[0] = levels[-1][0]
+    return header, head[units] if units else [], rows[first:], [", ".join(row) for row in head[:place]]
+
+
+def _check_one_block(body: Numbered, header: Row, file: str, last_line: int) -> None:
+    """Refuse a second table under the first: one with a header of its own, or one that starts again."""
+    is_dated = bool(body) and any(map(is_stamp, body[0][1]))
+    for place, (_, row) in enumerate(body[1:-1] if is_dated else (), start=1):
+        if row[0][:1].isdigit() or filled(row) < 2 or is_data(row) or not any(map(is_stamp, body[place + 1][1][:2])):
+            continue
+        if row != header or [*filter(is_stamp, body[place + 1][1])] == [*filter(is_stamp, body[0][1])]:
+            start = next(line for line, row in reversed(body[:place]) if filled(row) > 1) + 1
+            count = last_line - start + 1
+            advice = f"Put it in a file of its own, or leave it out with the reading setting `footer_rows: {count}`."
+            raise Fault(
+                f"{file}: a second block of data begins after line {start - 1}.", (advice, {"footer_rows": count})
+            )
 
 
 def _without_notes(body: Numbered, header: Row, file: str, timed: bool) -> Numbered:

@@ -2,9 +2,10 @@
 
 import os
 import warnings
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,6 +17,7 @@ from multicarrier.io.headers import unguard
 from multicarrier.io.numbers import UNCOMPUTED, UNCOMPUTED_ADVICE
 from multicarrier.io.reading import Reading, Settings
 from multicarrier.io.regular import Rows, show_span
+from multicarrier.io.remedy import Fault
 from multicarrier.io.series_file import File, SeriesFile
 from multicarrier.io.sheet import read_sheet
 from multicarrier.model.time import HOUR, Time, position
@@ -25,6 +27,7 @@ __all__ = ["File", "Reading", "read_many", "read_series", "read_table"]
 
 Source = File | Mapping[str, Any]  # a file, or its settings with its name under `file`
 Read = TypeVar("Read")
+MOST_FILLED = 4  # steps for each row, as where hours stand among quarter-hours; more is no longer the file's series
 
 
 def read_series(
@@ -63,7 +66,11 @@ def read_many(
     """
     shared, listed = Reading.of(reading), sources(paths)
     trim = time is not None and (len(listed) > 1 or time.start is not None or time.steps is not None)
-    parts = [_within_memory(_read_one, path, columns, own.before(shared), time, trim) for path, own in listed]
+    advising = [partial(advice, path, columns, own.before(shared), time, trim) for path, own in listed]
+    parts = []
+    for (path, own), advised in zip(listed, advising, strict=True):
+        with advised():
+            parts.append(_within_memory(_read_one, path, columns, own.before(shared), time, trim))
     for number, (path, own) in enumerate(listed):
         _check_named(str(path), own.columns, parts[number][2])
     _check_named("reading", shared.columns, [name for _, _, known in parts for name in known], shared_by=len(parts))
@@ -72,9 +79,10 @@ def read_many(
     is_dated = isinstance(index, pd.DatetimeIndex)
     values: dict[str, np.ndarray] = {}
     files: dict[str, str] = {}
-    for rows, *_ in parts:
+    for (rows, *_), advised in zip(parts, advising, strict=True):
         own_index = index if isinstance(rows.frame.index, pd.DatetimeIndex) == is_dated else rows.frame.index
-        rows.check(own_index[used])
+        with advised():
+            rows.check(own_index[used])
         for name in rows.frame:
             if name in files:
                 raise InputError(
@@ -89,6 +97,25 @@ def read_many(
         "files": {name: Path(file).name for name, file in files.items()},
     }
     return frame
+
+
+@contextmanager
+def advice(
+    path: File, columns: Collection[str] | None, reading: Reading, time: Time | None, trim: bool
+) -> Iterator[None]:
+    """Give a fault in this file the first of its remedies that works."""
+
+    def attempt(settings: Mapping[str, Any]) -> bool:
+        undated = "time_column" in settings
+        rows = _within_memory(_read_one, path, columns, Reading.of(settings).before(reading), time, trim)[0]
+        index, used = _common_steps([rows], None if undated else time)
+        rows.check(index[used])
+        return len(rows.given) <= MOST_FILLED * len(rows.line_of)
+
+    try:
+        yield
+    except Fault as fault:
+        raise fault.advised(attempt) from None
 
 
 def sources(paths: Source | Sequence[Source]) -> list[tuple[File, Reading]]:

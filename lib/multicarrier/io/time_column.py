@@ -17,6 +17,8 @@ from multicarrier.series.headings import key
 from multicarrier.series.stamps import NO_OFFSET, NOMINAL_DAY, is_typical_year, parse_stamps
 from multicarrier.series.zones import as_index, with_offsets, zone, zone_in
 
+ENDING = re.compile(r"(?i)^(?!.*(?:start|begin)).*(?:(?<![a-z])(?:end|ending|ende|fin)(?![a-z])|hourending)|^he$")
+INTERVAL = re.compile(r":\d\d\s*(?:-|–|to|bis).*\d:\d\d(.*[A-Z].*)")
 ON_ZONES = re.compile(r"(?i)time ?zone|zeitzone|fuseau|time reference|\b(?:dates|times|(?:time ?)?stamps)\b")
 NEW_YEAR = pd.Timestamp(NOMINAL_DAY).to_pydatetime()
 ZONE_NAMES = ("timezone", "tz", "zeitzone")
@@ -31,6 +33,7 @@ class Times:
     places: list[int]
     typical: bool = False  # the rows were moved into one year
     local: bool = False  # the file itself says that it follows summer time
+    ends: bool = False  # its days have a 24:00 and no 0:00
 
 
 def read_times(sheet: Sheet, reading: Reading, year: int | None = None) -> Times:
@@ -57,23 +60,32 @@ def read_times(sheet: Sheet, reading: Reading, year: int | None = None) -> Times
     own = stated or given
     wall, offsets = parse_stamps(cells, where, reading.dayfirst, reading.year, zoned=own is not None)
     has_year = re.search(r"\d{4}|\d\W+\w+\W+\d+\W+\d+:|^[^:]*$|^\s*\d+:", cells[0]) is not None
-    if typical := reading.year is None and (sheet.typical or not has_year or is_typical_year(wall)):
-        in_year = year or (NOMINAL_DAY.year if has_year and not _has_leap_day(wall) else None)
+    midnights = set(re.findall(r"(?m)^[^:\n]*?(?<![\d:])(24|0?0):00(?::00)?(?![:\d])", "\n".join(cells)))
+    ends = midnights == {"24"}  # and 24:00 belongs to the day that it ends
+    if typical := reading.year is None and (sheet.typical or not has_year or is_typical_year(wall - ends)):
+        in_year = year or (NOMINAL_DAY.year if has_year and not _has_leap_day(wall - ends) else None)
         wall, offsets = parse_stamps(cells, where, reading.dayfirst, in_year or (2000 if has_year else None), True)
     typical |= reading.year is not None
 
     if offsets is not None and NO_OFFSET not in offsets:
         times = with_offsets(wall, offsets)
     elif own is None:
-        return Times(as_index(wall), places, typical)
+        return Times(as_index(wall), places, typical, ends=ends)
     else:
-        times = _localised(as_index(wall), own, reading)
+        times = _localised(as_index(wall), own, has_ends(sheet, places, reading, ends))
         if times.hasnans and name in WINTER_NAMES and len(set(np.diff(wall))) == 1 and _is_full(sheet, times):
             times = as_index(wall).tz_localize(timezone(own.utcoffset(NEW_YEAR) or pd.Timedelta(0)))
         if offsets is not None:
             marked = as_index(wall - offsets).tz_localize(UTC).tz_convert(times.tz)
             times = times.where(offsets == NO_OFFSET, marked)
-    return Times(times.tz_convert(given) if given else times, places, typical, local=stated is not None)
+    return Times(times.tz_convert(given) if given else times, places, typical, stated is not None, ends)
+
+
+def has_ends(sheet: Sheet, places: list[int], reading: Reading, ends: bool) -> bool:
+    """Whether each stamp marks the end of its step: by the setting, or else by the header or the `ends` of days."""
+    if "stamps" in reading.model_fields_set or len(sheet.lines) < 2:
+        return reading.stamps == "end"
+    return ends or any(ENDING.search(sheet.headings[place].text) for place in places)
 
 
 def _has_leap_day(wall: np.ndarray) -> bool:
@@ -87,15 +99,16 @@ def _is_full(sheet: Sheet, times: pd.DatetimeIndex) -> bool:
     return all(cells[row].strip(" -") or not cells[row - 1].strip(" -") for cells in sheet.columns)
 
 
-def _localised(times: pd.DatetimeIndex, place: tzinfo, reading: Reading) -> pd.DatetimeIndex:
+def _localised(times: pd.DatetimeIndex, place: tzinfo, at_ends: bool) -> pd.DatetimeIndex:
     """Of a time that comes twice in autumn, the one nearer to the oldest row is summer time."""
     summer = ~times.duplicated(keep="first" if times[0] <= times[-1] else "last")
-    if (~summer).mean() > 0.25:  # a long table: every time comes several times
+    moment, again = pd.Timedelta(seconds=1), times[~summer]
+    at, before = (some.tz_localize(place, ambiguous="NaT", nonexistent="NaT") for some in (again, again - moment))
+    if (at.notna() & before.notna()).sum() > len(times) / 4:  # a long table: every time comes several times
         summer[:] = True
     local = times.tz_localize(place, ambiguous=summer, nonexistent="NaT")
-    if reading.stamps == "end" and (local.hasnans or not local.is_unique):
+    if at_ends and (local.hasnans or not local.is_unique):
         # A step that ends at a clock change may be stamped by the old clock.
-        moment = pd.Timedelta(seconds=1)
         return (times - moment).tz_localize(place, ambiguous=summer, nonexistent="NaT") + moment
     return local
 
@@ -127,6 +140,11 @@ def _stated_zone(sheet: Sheet, places: list[int]) -> tuple[str, tzinfo] | None:
     headings = [sheet.headings[place] for place in places]
     if found := zone_in(" ".join(f"{heading.text} {heading.unit or ''}" for heading in headings)):
         return found
+    cells = sheet.columns[places[-1]]
+    tails = {found and found[1] for found in map(INTERVAL.search, cells)} if INTERVAL.search(cells[0]) else ()
+    named = [zone_in(tail) for tail in sorted(filter(None, tails))]
+    if named and all(named) and len({found[1] for found in named if found}) == 1:  # after each interval
+        return named[-1]
     on_column = re.compile(rf"(?<!\w){re.escape(headings[0].name or 'time')}(?: is)?(?: in |: ?| \()([^,;]{{1,40}})")
     for note in sheet.notes:
         if (said := on_column.search(note)) and not re.search(r"\d:\d\d:|^\d", said[1]) and (found := zone_in(said[1])):

@@ -1,5 +1,6 @@
 """Say what was understood of a file of series, and of the series that a system uses."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,20 @@ from multicarrier.io.reading import Reading, Settings
 from multicarrier.io.regular import show_step, show_time
 from multicarrier.io.series_file import File, SeriesFile
 from multicarrier.io.summary import aligned, figure
+from multicarrier.io.tables import advice
 from multicarrier.model.system import System
 from multicarrier.series.headings import DOUBT
 from multicarrier.series.values import seems_cumulative
 from multicarrier.units import is_amount
 
 
-def inspect(path: File, reading: Settings = None) -> str:
-    """Describe a file's time column, zone, span and step, and each column's unit, range and gaps."""
-    file = SeriesFile.read(path, (), Reading.of(reading))
+def inspect(path: File, reading: Settings = None, wanted: Collection[str] = ()) -> str:
+    """Describe a file's time column, zone, span and step, and each column's unit, range and gaps.
+
+    The `wanted` columns help to find the header, as a model's do.
+    """
+    with advice(path, wanted, settings := Reading.of(reading), None, True):
+        file = SeriesFile.read(path, wanted, settings)
     sheet, index = file.sheet, file.times.index
     told_by = ", ".join(sheet.headings[place].text or f"column {place + 1}" for place in file.times.places)
     facts = {"File": sheet.file, "Rows": f"{len(sheet.lines):,}, from line {sheet.lines[0]}"}
@@ -50,11 +56,15 @@ def inspect(path: File, reading: Settings = None) -> str:
         numeric += [name] if len(known) and known.min() < known.max() else []
     table = aligned(["Column", "unit", "least", "greatest", "gaps"], [row[:5] for row in rows])
     table[2:] = [f"{line:{len(table[1])}}  {row[5]}".rstrip() for line, row in zip(table[2:], rows, strict=True)]
-    try:
-        steps = file.rows(numeric, None, trim=True)[0]
-        steps.check(steps.frame.index)
-    except InputError as error:
-        table += ["", f"Before all of it can be used: {error}"]
+    # The times come first, since a model meets their faults whichever columns it uses.
+    for names, words in (([], "Before it can be used"), (list(wanted) or numeric, "Before every column can be used")):
+        try:
+            with advice(path, wanted or names, settings, None, True):
+                steps = file.rows(names if names or index is not None else numeric, None, trim=True)[0]
+                steps.check(steps.frame.index)
+        except InputError as error:
+            table += ["", f"{words}: {error}"]
+            break
     lines = [f"{name + ':':13}{fact}" for name, fact in facts.items()] + table
     return "\n".join("".join(sign if sign.isprintable() else "?" for sign in line) for line in lines)
 

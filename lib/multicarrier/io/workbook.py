@@ -3,6 +3,7 @@
 import io
 import posixpath
 import re
+import warnings
 import zipfile
 from collections.abc import Collection, Iterator
 from datetime import date, datetime, time, timedelta
@@ -13,7 +14,7 @@ from xml.etree import ElementTree
 from python_calamine import CalamineWorkbook
 
 from multicarrier import limits
-from multicarrier.errors import InputError, suggest
+from multicarrier.errors import InputError, ModelWarning, suggest
 from multicarrier.io.headers import HEAD_ROWS, Row, find_header, key
 from multicarrier.io.numbers import UNCOMPUTED, Percent, Stored
 
@@ -23,12 +24,15 @@ Numbered = list[tuple[int, Row]]
 CELL = re.compile(rb"<(?:\w+:)?c( [^>]*)?(?<!/)>(.*?)</(?:\w+:)?c>", re.DOTALL)
 FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 VALUE = re.compile(rb"<(?:\w+:)?v(?: [^>]*)?>([^<]+)")
+XLS = b"\xd0\xcf\x11\xe0"
 PERCENT_FORMATS = ("9", "10")  # the numbers of the built-in ones
 
 
 def read_workbook(content: bytes, where: str, sheet: str | int | None, wanted: Collection[str]) -> Numbered:
     """Return the rows that are not empty, each with its number. A formula gives its last computed value."""
     try:
+        if content.startswith(XLS):
+            return _OldBook(content, where).chosen(sheet, wanted)
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             _check_archive(archive, where)
             return _Book(content, archive, where).chosen(sheet, wanted)
@@ -36,7 +40,7 @@ def read_workbook(content: bytes, where: str, sheet: str | int | None, wanted: C
         raise
     except BaseException as error:  # a damaged workbook fails in zipfile, zlib, an XML parser or Rust, in any way
         raise InputError(
-            f"{where} is damaged or is not an xlsx workbook ({error!s:.100}). Save it again as xlsx or CSV."
+            f"{where} is damaged or encrypted, or is no workbook ({error!s:.100}). Save it again as xlsx or CSV."
         ) from None
 
 
@@ -168,6 +172,21 @@ class _Book:
             if not (place := re.search(rb" r=[\"']([A-Za-z]+)(\d+)", attributes)):
                 raise ValueError("its cells have no addresses")
             yield int(place[2]) - 1, _column(place[1]), text
+
+
+class _OldBook(_Book):
+    """An xls workbook, of which only the values are known. A percentage is therefore a fraction."""
+
+    def __init__(self, content: bytes, where: str) -> None:
+        self.where, self.values = where, CalamineWorkbook.from_filelike(io.BytesIO(content))
+        self.parts, self.visible = dict.fromkeys(self.values.sheet_names, ""), []
+
+    def _rows(self, title: str) -> Numbered:
+        values = self.values.get_sheet_by_name(title).to_python(skip_empty_area=False)
+        rows = [list(map(_text, row)) for row in values]
+        if any("%" in cell for row in rows[:HEAD_ROWS] for cell in row):
+            warnings.warn(f"{self.where}: a cell shown as 5 % is read as 0.05.", ModelWarning, stacklevel=2)
+        return [(number, row) for number, row in enumerate(rows, start=1) if any(map(str.strip, row))]
 
 
 def _column(letters: bytes) -> int:

@@ -31,7 +31,7 @@ class _FormerPaths:
         path = name.removeprefix("multicarrier.")
         for former in sorted(MODULES, key=len, reverse=True) if path != name else ():
             if f"{path}.".startswith(f"{former}."):
-                return ModuleSpec(name, self, loader_state=f"multicarrier.{MODULES[former]}{path.removeprefix(former)}")  # type: ignore[arg-type]
+                return ModuleSpec(name, self, loader_state=f"multicarrier.{MODULES[former]}{path.removeprefix(former)}")
         return None
 
     def create_module(self, spec: ModuleSpec) -> None:

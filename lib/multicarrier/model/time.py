@@ -38,7 +38,7 @@ def _steps(value: Any) -> int:
 
 def _start(value: Any) -> pd.Timestamp:
     try:
-        if isinstance(value, date) or (isinstance(value, str) and re.match(r"[12]\d{3}-\d\d-\d\d", value)):
+        if isinstance(value, date) or (isinstance(value, str) and re.match(r"[12]\d{3}([-/.])\d\d?\1\d\d?", value)):
             return pd.Timestamp(value)
     except (ValueError, OverflowError):
         pass

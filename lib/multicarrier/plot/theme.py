@@ -1,8 +1,10 @@
 """One look for every figure, and one colour for each carrier."""
 
+import re
 from zlib import crc32
 
 import seaborn as sns
+from matplotlib.font_manager import fontManager
 
 # Okabe and Ito's colour-blind-safe palette.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, YELLOW, GREY = PALETTE = (
@@ -17,6 +19,8 @@ CARRIER_COLOURS = {
     "waste": OLIVE,
 }  # fmt: skip
 
+# Fonts with the Chinese, Japanese and Korean letters that DejaVu lacks. Matplotlib falls back on them letter by letter.
+CJK = re.compile("CJK|Source Han|WenQuanYi|Droid Sans Fallback|YaHei|Yu Gothic|Malgun|PingFang|Hiragino|^IPA")
 COLUMN_WIDTH, PAGE_WIDTH = 3.5, 7.2  # inches
 
 
@@ -28,6 +32,7 @@ def use_theme() -> None:
         palette=list(PALETTE),
         font="DejaVu Sans",
         rc={
+            "font.family": ["DejaVu Sans", *sorted(filter(CJK.search, fontManager.get_font_names()))[:8]],
             "axes.spines.right": False,
             "axes.spines.top": False,
             "axes.titlelocation": "left",

@@ -20,6 +20,7 @@ CALENDAR = {
 PART = {name: part for part, names in CALENDAR.items() for name in names.split()}
 SPREADSHEET_1970 = 25_569  # the day number that a spreadsheet gives to 1 January 1970
 DATE_DIGITS = re.compile(r"(19|2[01])\d\d(0[1-9]|1[0-2])[0-3]\d")
+HOUR_RANGE = re.compile(r"(\d\d?)\s*[-–]\s*\d\d?")
 
 Columns = Sequence[Sequence[str]]
 
@@ -45,10 +46,19 @@ def time_columns(headings: Sequence[Heading], columns: Columns) -> list[int]:
             return dates[:1]
         hours = [place for place in named if samples[place].isdigit() and place not in dates]
         hours = [parts[part] for part in ("hour", "minute") if part in parts] if "hour" in parts else hours[:1]
-        return dates[:1] + (clocks[:1] or hours)
+        return dates[:1] + (clocks[:1] or hours or _clock_after(dates[:1], columns))
+    if "month" not in parts and "year" in parts and "day" in parts:
+        parts["yearday"] = parts["day"]
     for date in (("year", "month", "day"), ("year", "yearday"), ("month", "day")):
-        if set(date) <= set(parts) and ("hour" in parts or clocks or len(date) == 3):
-            return [parts[part] for part in date] + (clocks[:1] or [parts[p] for p in ("hour", "minute") if p in parts])
+        if set(date) <= set(parts):
+            days = [parts[part] for part in date]
+            clock = clocks[:1] or [parts[p] for p in ("hour", "minute") if p in parts] or _clock_after(days, columns)
+            if clock or len(date) == 3:
+                return days + clock
+    # In any language, three whole numbers before a clock are a date if they begin or end with a year.
+    before = samples[max(clocks[0] - 3, 0) : clocks[0]] if clocks else []
+    if re.fullmatch(r"(19|20)\d\d( \d\d?){2}|(\d\d? ){2}(19|20)\d\d", " ".join(before)):
+        return list(range(clocks[0] - 3, clocks[0] + 1))
     counted = (place for place, cells in enumerate(columns) if _are_instants(headings[place], cells[:200]))
     return (clocks or named or list(counted))[:1]
 
@@ -61,9 +71,10 @@ def stamp_cells(
     is_date = not NUMBER.fullmatch(first) or is_stamp(first) or DATE_DIGITS.match(first)
     if len(columns) > 1 and not is_date and first.isdigit() and int(first) < 3000:
         parts = [_part(heading) for heading in headings]
-        count = 2 if parts[0] == "month" or parts[1] == "yearday" else 3
+        by_yearday = parts[1] == "yearday" or parts[:2] == ["year", "day"]
+        count = 2 if by_yearday or parts[0] == "month" else 3
         days = zip(*(map(str.strip, cells) for cells in columns[:count]), strict=True)
-        dates = [_from_yearday(*day) if parts[1] == "yearday" else _from_parts(*day) for day in days]
+        dates = [_from_yearday(*day) if by_yearday else _from_parts(*day) for day in days]
         return list(_joined(dates, *columns[count:])) if columns[count:] else dates
     stamps = columns[0] if is_date else _from_numbers(numbers(), day_zero)
     if stamps is None or len(columns) == 1:
@@ -84,6 +95,22 @@ def check_no_time_ignored(headings: Sequence[Heading], columns: Columns, where: 
             rises = (moves >= 0).mean() > 0.7 if len(moves) else False
             if rises and moves.any() and (not counts_on.all() or _part(heading) == "minute"):
                 raise InputError(f"{where}: '{heading.text}' looks like a time, but does not count hours. {remedy}")
+
+
+def _clock_after(days: list[int], columns: Columns) -> list[int]:
+    """Return the column after the date if it has hours as 00 - 01, or tells a date's rows apart as HHMM does."""
+    cells = [cell.strip() for cell in columns[place][:200]] if (place := max(days) + 1) < len(columns) else []
+    dates = list(zip(*(columns[day][:200] for day in days), strict=True))
+    if cells and all(map(HOUR_RANGE.fullmatch, cells)):
+        return [place]
+    if (
+        len(set(dates)) == len(dates)
+        or not cells
+        or not all(re.fullmatch(r"(?:[012]?\d[0-5]|[0-5])?\d", c) for c in cells)
+    ):
+        return []
+    moves = set(np.diff([60 * (int(cell) // 100) + int(cell) % 100 for cell in cells]) % 1440)
+    return [place] if max(map(int, cells)) >= 100 and len(moves) <= 1 + len(cells) // 20 and 0 not in moves else []
 
 
 def _part(heading: Heading) -> str:
@@ -128,6 +155,8 @@ def _from_numbers(values: np.ndarray, day_zero: int) -> list[str] | None:
 def _from_parts(*parts: str) -> str:
     if len(parts) == 2:
         return f"{parts[1]}.{parts[0]}."
+    if len(parts[2]) == 4:
+        return "/".join(parts)
     return "-".join(parts) if len(parts[0]) == 4 else ".".join(reversed(parts))
 
 
@@ -138,9 +167,13 @@ def _from_yearday(year: str, day: str) -> str:
 
 def _joined(dates: Sequence[str], clocks: Sequence[str], minutes: Sequence[str] = ()) -> Iterator[str]:
     """Join dates to times of day or to hour numbers. A date that is given once holds for the rows below it."""
-    day = ""
+    day, is_hhmm = "", not minutes and any(len(clock) > 2 and clock.isdigit() for clock in map(str.strip, clocks))
     for row, (cell, clock) in enumerate(zip(dates, map(str.strip, clocks), strict=True)):
         day = cell.strip().removesuffix("00:00:00") or day
-        if clock.isdigit():
+        if hours := HOUR_RANGE.fullmatch(clock):
+            clock = f"{hours[1]}:00"
+        elif clock.isdigit() and is_hhmm:
+            clock = f"{int(clock) // 100}:{int(clock) % 100:02}"
+        elif clock.isdigit():
             clock = f"{clock}:{minutes[row].strip() if minutes else 0:0>2}"
         yield f"{day} {clock}" if clock else ""

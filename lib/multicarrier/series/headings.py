@@ -4,14 +4,14 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from multicarrier.units import CURRENCIES, respelt
+from multicarrier.units import CURRENCIES, abbreviated, respelt
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 DOUBT = "?"  # ends a unit that may be part of the name instead
 
 _MONEY = rf"(?:[kMTm]?(?:{'|'.join(CURRENCIES)}|[€$£])|[Ee]uros?|[Cc](?:en)?ts?|pence|[øöØÖ]re|Rp|¢)"
 _SYMBOL = (
-    r"(?:[kKMGTm]?(?:[wW]h?|J|VAr?|var|V|A|Pa)(?:_?(?:th|el|[ep]))?|[kKmMgG][wW][hH]?|[kMG]?cal|(?:MM?|k)?B(?:tu|TU)"
+    r"(?:[kKMG][wW]-?[hH][rR]s?|[kKMGTm]?(?:[wW]h?|J|VAr?|var|V|A|Pa)(?:_?(?:th|el|[ep]))?|[kKmMgG][wW][hH]?|[kMG]?cal|(?:MM?|k)?B(?:tu|TU)"
     r"|[kcm]?m|[kM]?[NS]m|[kK]?g|[kMm]?t|ton(?:ne)?s?|therms?|gal|[lL]|s|min|h|d|a|yr|K|[°º] ?[CF]|deg ?[CF]|C|m?bar"
     rf"|{_MONEY}|%|p\.?u\.?|[oO]hm|Ω)\^?[23²³]?"
 )
@@ -30,6 +30,12 @@ IN_WORDS = re.compile(
     rf"(?P<number>(?<!\w)\d[\d.,]* ?|(?<!\w))"
     rf"(?:(?P<top>[^\s/()\[\]]+)/|(?P<money>(?i:{_MONEY})) ?)?(?P<unit>{_TELLING})"
     r"(?P<rest>(?:/\w+| (?:h|s|m[2²]))*)(?!\w)"
+)
+# What is a unit, though perhaps none that can be converted: money for each anything, and the trades' own measures.
+LIKE_UNIT = re.compile(
+    rf"(?<![^\W_])(?:[€$£¢]|{'|'.join(CURRENCIES)})(?: ?/ ?|[ _]per[ _])[^\W\d_]\w*"
+    r"|(?<=\()(?i:[mc]cf|m{0,2}scf[hd]?|dth|de[ck]atherms?|ft[3³]|lbs?|bbl|[km]?toe|[km]var?h|ton-?h\w*|cubic \w+"
+    r"|lit(?:er|re)s?|gallons?|fahrenheit|kelvin)(?:/\w+)?(?=\))"
 )
 NUMBER = re.compile(r"[-+−(']?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?[-)]?")
 STAMP = re.compile(
@@ -76,7 +82,7 @@ class Heading:
 
 def _surely_unit(text: str) -> bool:
     """Most single letters, and `min`, are likelier to be labels: `hub (A)`, `load (min)`."""
-    return UNIT.fullmatch(text) is not None and text not in (*"ACJLVadghlst", "min")
+    return UNIT.fullmatch(abbreviated(text)) is not None and text not in (*"ACJLVadghlst", "min")
 
 
 def _standard(unit: str) -> str | None:
@@ -86,6 +92,7 @@ def _standard(unit: str) -> str | None:
 
 def _unit_within(text: str) -> str | None:
     """Find the unit in `Load [MW] - north`, `Import kWh`, `price_eur_mwh` or `LoadMW`."""
+    text = abbreviated(text)
     for square, round_ in re.findall(r"\[([^][]+)\]|\(([^()]+)\)", text):
         inner = (square or round_).strip()
         if (
@@ -98,7 +105,7 @@ def _unit_within(text: str) -> str | None:
     words = re.sub(r"(?i)\b(power|load|p) w$", r"\1 W", re.sub(r"(?i) ?\bper ?(?=[kmgw])| ?/ ?", "/", words))
     found = [match for match in IN_WORDS.finditer(" ".join(words.split())) if not _is_rating(match)]
     if not found:
-        return None
+        return _standard(re.sub("[ _]per[ _]", "/", like[0])) if (like := LIKE_UNIT.search(text)) else None
     last = found[-1]
     unit = re.sub(r"(?i)^([mgt])([wj])", lambda m: m[0].upper(), last["unit"]) + last["rest"].replace(" ", "/")
     unit = re.sub(r"^(k?)([ns])m", lambda m: f"{m[1]}{m[2].upper()}m", unit.lower() if "att" in unit else unit)

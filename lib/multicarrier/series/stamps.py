@@ -38,7 +38,8 @@ CLOCK_START = re.compile(r"\d\d?(?:[:h]\d\d|\s?[AaPp]\.?[Mm]\b)|(?<=\d )\d\d?\.\
 CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[:h.](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
     r"\s*(?:(?P<half>[ap])\.?m\.?|uhr|h)?"
-    rf"\s*\(?(?P<zone>{'|'.join(ZONES)})?\s*(?:(?P<sign>[-+−])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?\)?",
+    rf"\s*\(?(?P<zone>{'|'.join(ZONES)})?\s*(?:(?P<sign>[-+−])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?\)?"
+    r"(?:dst|\*)?",  # marks the hour that comes twice, which the order of the rows tells anyway
     re.IGNORECASE,
 )
 UNTIL = re.compile(r"\s*(?:(?:-|–|to|bis)\s+.*\d:\d\d|/\d{4}-|/P)")  # starts the end of an interval
@@ -103,7 +104,8 @@ def is_typical_year(wall: np.ndarray) -> bool:
     months = wall.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
     moves = np.diff(months)
     leaps = np.flatnonzero(abs(moves) > 1)
-    if not len(leaps) or len(set(months.tolist())) > 13 or not (moves[leaps] % 12 <= 1).all():
+    count = len(set(months.tolist()))  # and none of them comes back
+    if not len(leaps) or count > 13 or np.count_nonzero(moves) >= count or not (moves[leaps] % 12 <= 1).all():
         return False
     before, after = (pd.DatetimeIndex(wall[rows].astype("datetime64[s]")) for rows in (leaps, leaps + 1))
     is_next = np.where(moves[leaps] % 12, before.day >= 28, (before.day == 1) & (after.time > before.time))
@@ -129,7 +131,7 @@ def _expand(cell: str) -> str:
 
 def _are_intervals(clocks: Sequence[str]) -> bool:
     """Tell 05:00-06:00, an interval, from the same text as a time with a UTC offset: offsets hardly change."""
-    ends = [re.fullmatch(r"\d\d?:\d\d[-–](\d\d?:\d\d)\s*", text) for text in clocks]
+    ends = [re.fullmatch(r"\d\d?:\d\d[-–](\d\d?:\d\d)[\sA-Z(/)]*", text) for text in clocks]
     return all(ends) and len({end[1] for end in ends if end}) > min(2, len(clocks) - 1)
 
 

@@ -43,7 +43,9 @@ def column_in(values: np.ndarray, unit: str, to: str, hours: float | None, where
         try:
             converted = convert(values, sure, to, where)
         except InputError as error:
-            raise InputError(f"{error} {remedy % to}" if sure != unit else str(error)) from None
+            raise InputError(
+                f"{error} {remedy % to}" if sure != unit or "known" in str(error) else str(error)
+            ) from None
     if sure != unit and not np.allclose(converted, values, rtol=1e-9, atol=0, equal_nan=True):
         raise InputError(f"{where} may be in {sure}, or else in {to}. {remedy % sure}")
     return np.asarray(converted, dtype=float)
