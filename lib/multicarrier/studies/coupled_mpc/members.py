@@ -46,9 +46,8 @@ def claims(data: Path, firing: int | None = None, cycle: int | None = None, **se
     def cost(design: Design) -> float:
         return study.scores([design])[design]["cost"]
 
-    sizes, cases = Settings.capacities, ORC_CASES if only_orc else ALL_CASES
-    if swapped == {"storage_hours"}:
-        cases = STORE_CASES
+    sizes, only_stores = Settings.capacities, swapped == {"storage_hours"}
+    cases = ORC_CASES if only_orc else STORE_CASES if only_stores else ALL_CASES
     scores = study.scores([*(CASES[case] for case in cases), *tables.coupling_designs(sizes)])
     found = tables.case_claims({case: scores[CASES[case]] for case in cases}) | tables.coupling_claims(cost, sizes)
     if only_orc:

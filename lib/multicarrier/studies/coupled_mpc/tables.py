@@ -241,7 +241,8 @@ def store_claim(cost: Cost, sizes: Sequence[float]) -> dict[str, Claim]:
 def coupling_designs(sizes: Sequence[float]) -> list[Design]:
     """Return the designs with stores that `coupling_claims` nearly always needs, so that they can run together."""
     small, large = sizes[1], sizes[-1]
-    return [Design(large, large), *(Design(*pair, COUPLING) for pair in ((small, small), (large, 0), (0, large)))]
+    pairs = (small, small), (large, 0), (0, large)
+    return [Design(large, large), *(Design(thermal, electrical, COUPLING) for thermal, electrical in pairs)]
 
 
 def coupling_claims(cost: Cost, sizes: Sequence[float]) -> dict[str, Claim]:
