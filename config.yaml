@@ -8,7 +8,7 @@ design: {whole_year: true, points: 5, window: 48}
 coupled_mpc:
   hours: null
   capacities: [0, 3, 6, 9, 12, 15, 18, 21]
-  coupled_capacities: [0, 3, 9, 21]  # null runs all of `capacities`, as the paper does, and takes four times as long
+  coupled_capacities: null  # all of `capacities`, as in the paper; [0, 3, 9, 21] takes a quarter of the time
   sweep_hours: null
   windows: [1, 2, 3, 4, 6, 8, 12, 16, 20, 24, 36, 48]
   window_hours: 720
