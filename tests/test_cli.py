@@ -42,7 +42,7 @@ def test_solve_prints_json_and_saves_the_result(capsys, flags, cost):
 def test_the_summary_gives_cost_and_flows(capsys):
     main(["solve", "model.yaml"])
     lines = [line.split() for line in capsys.readouterr().out.splitlines()]
-    assert ["Total", "cost:", "5", "EUR"] in lines
+    assert lines[0] == ["Total", "cost:", "5", "EUR", "over", "3", "h"]
     assert ["site.tank.heat", "5", "5", "kWh", "5", "kW"] in lines
 
 

@@ -61,7 +61,7 @@ def test_what_looks_like_a_unit_is_asked_about(file, header):
 @pytest.mark.parametrize(
     "header, rows, first, step",
     [
-        ("Year,Day,PST,load", ["2018,40,45,1", "2018,40,100,1", "2018,40,115,1"], "2018-02-09 00:45", "15min"),
+        ("Year,Day,MST,load", ["2018,40,45,1", "2018,40,100,1", "2018,40,115,1"], "2018-02-09 00:45", "15min"),
         ("date,HHMM,load", ["2018-02-09,0030,1", "2018-02-09,0100,1"], "2018-02-09 00:30", "30min"),
         ("Vuosi,Kk,Pv,Klo,load", ["2019,1,13,23:00,1", "2019,1,14,00:00,1"], "2019-01-13 23:00", "1h"),
         ("Dzień,Mies,Rok,Godz,load", ["13,1,2019,23:00,1", "14,1,2019,00:00,1"], "2019-01-13 23:00", "1h"),
@@ -84,7 +84,7 @@ def test_the_time_is_understood(file, header, rows, first, step):
 @pytest.mark.parametrize("zone", ["Europe/London", "Europe/Paris"])
 def test_an_autumn_sorted_by_the_wall_clock_is_put_in_order(file, zone, by_old_clock, before):
     ends = pd.date_range(end="2021-10-31 02:30Z", periods=7 + before, freq="30min").tz_convert(zone)
-    moment = pd.Timedelta(seconds=by_old_clock)
+    moment = pd.Timedelta(seconds=int(by_old_clock))
     rows = pd.Series(range(len(ends)), (ends - moment).tz_localize(None) + moment, name="load").rename_axis("time")
     found = read_series(file(rows.sort_index(kind="stable").to_csv()), None, {"timezone": zone, "stamps": "end"})
     assert found["load"].tolist() == list(range(len(ends))) and found.index[0] == ends[0] - pd.Timedelta("30min")

@@ -100,5 +100,5 @@ def test_damaged_and_old_workbooks(tmp_path):
     with pytest.raises(InputError, match="damaged"):
         read_series(path)
     path.write_bytes(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(500))
-    with pytest.raises(InputError, match="old xls"):
+    with pytest.raises(InputError, match="damaged or encrypted"):
         read_series(path)

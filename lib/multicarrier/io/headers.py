@@ -46,9 +46,11 @@ def is_unit_row(row: Row, header: Row) -> bool:
 
 
 def are_levels(rows: Sequence[Row]) -> bool:
-    """Whether rows go on with a header as pandas writes one: more levels of names, then perhaps the index's name."""
-    names_index = len(rows) > 1 and len(rows[-1]) > 1 and filled(rows[-1][:1]) == filled(rows[-1])
-    return names_index or (bool(rows) and all(not row[0].strip() and filled(row) == len(row) - 1 for row in rows))
+    """Whether rows are one header as pandas writes it: levels of names, then perhaps the index's name."""
+    names_index = filled(rows[-1][:1]) == filled(rows[-1])
+    levels = rows[: len(rows) - names_index]
+    is_full = all(len(row) == len(rows[-1]) > 1 and all(map(str.strip, row[1:])) for row in levels)
+    return len(levels) > 1 and is_full and (names_index or not any(row[0].strip() for row in rows))
 
 
 def rows_below(rows: Sequence[Row], place: int) -> tuple[int | None, int]:
@@ -58,9 +60,7 @@ def rows_below(rows: Sequence[Row], place: int) -> tuple[int | None, int]:
     if first == len(rows) or not any(map(is_stamp, rows[first])):
         has_units = place + 1 < len(rows) and is_unit_row(rows[place + 1], rows[place])
         return (place + 1, place + 2) if has_units else (None, place + 1)
-    if are_levels(rows[place + 1 : first]) and not any(
-        is_unit_row(row, rows[place]) for row in rows[place + 1 : first]
-    ):
+    if are_levels(rows[place:first]) and not any(is_unit_row(row, rows[place]) for row in rows[place + 1 : first]):
         return None, first
     for row in range(place + 1, first):
         cells = [cell.strip() for cell in rows[row]]
@@ -105,7 +105,17 @@ def find_header(rows: Sequence[Row], wanted: Collection[str]) -> Header | None:
         below = rows[start] if start < len(rows) else []
         width = min(filled(row) + (not row[0].strip()), filled(below)) if length or matches else 0
         stamped = width > 1 and any(map(is_stamp, below))
-        score = (matches, width > 1, stamped, length >= 3, width, timed, not data[place], nearest, length)
+        score = (
+            matches,
+            width > 1,
+            stamped,
+            length >= 3 and not stamped,
+            width,
+            timed,
+            not data[place],
+            nearest,
+            length,
+        )
         if best is None or (score > best.score and not _interrupts(row, rows[best.row], score, best.score)):
             best, taken = Header(place, units is not None, score), range(units or (place + 1), start)
     return best

@@ -311,8 +311,8 @@ def _split(
     head = [row for _, row in rows[: place + 6]]
     units, first = rows_below(head, place)
     header = head[place]
-    if are_levels(levels := head[place + 1 : first]) and not units:
-        named = [row for row in levels if filled(row[1:])] if len(set(header)) < len(header) else []
+    if are_levels(levels := head[place:first]) and not units:
+        named = [row for row in levels[1:] if filled(row[1:])] if len(set(header)) < len(header) else []
         header = [" ".join(filter(None, cells)) for cells in zip_longest(header, *named, fillvalue="")]
         header[0] = levels[-1][0]
     return header, head[units] if units else [], rows[first:], [", ".join(row) for row in head[:place]]
@@ -324,13 +324,12 @@ def _check_one_block(body: Numbered, header: Row, file: str, last_line: int) -> 
     for place, (_, row) in enumerate(body[1:-1] if is_dated else (), start=1):
         if row[0][:1].isdigit() or filled(row) < 2 or is_data(row) or not any(map(is_stamp, body[place + 1][1][:2])):
             continue
-        if row != header or [*filter(is_stamp, body[place + 1][1])] == [*filter(is_stamp, body[0][1])]:
+        starts_again = [*filter(is_stamp, body[place + 1][1])] == [*filter(is_stamp, body[0][1])]
+        if starts_again or (row != header and any(Heading.of(cell).names_time for cell in row)):
             start = next(line for line, row in reversed(body[:place]) if filled(row) > 1) + 1
             count = last_line - start + 1
             advice = f"Put it in a file of its own, or leave it out with the reading setting `footer_rows: {count}`."
-            raise Fault(
-                f"{file}: a second block of data begins after line {start - 1}.", (advice, {"footer_rows": count})
-            )
+            raise Fault(f"{file}: a second block of data begins at line {start}.", (advice, {"footer_rows": count}))
 
 
 def _without_notes(body: Numbered, header: Row, file: str, timed: bool) -> Numbered:

@@ -14,7 +14,7 @@ from multicarrier.io.reading import Reading
 from multicarrier.io.sheet import Sheet
 from multicarrier.series.calendar import stamp_cells, time_columns
 from multicarrier.series.headings import key
-from multicarrier.series.stamps import NO_OFFSET, NOMINAL_DAY, is_typical_year, parse_stamps
+from multicarrier.series.stamps import DAY, NO_OFFSET, NOMINAL_DAY, is_typical_year, parse_stamps
 from multicarrier.series.zones import as_index, with_offsets, zone, zone_in
 
 ENDING = re.compile(r"(?i)^(?!.*(?:start|begin)).*(?:(?<![a-z])(?:end|ending|ende|fin)(?![a-z])|hourending)|^he$")
@@ -33,7 +33,7 @@ class Times:
     places: list[int]
     typical: bool = False  # the rows were moved into one year
     local: bool = False  # the file itself says that it follows summer time
-    ends: bool = False  # its days have a 24:00 and no 0:00
+    ends: bool = False  # its days run from 1 to 24, or from 01:00 to 24:00
 
 
 def read_times(sheet: Sheet, reading: Reading, year: int | None = None) -> Times:
@@ -61,9 +61,11 @@ def read_times(sheet: Sheet, reading: Reading, year: int | None = None) -> Times
     wall, offsets = parse_stamps(cells, where, reading.dayfirst, reading.year, zoned=own is not None)
     has_year = re.search(r"\d{4}|\d\W+\w+\W+\d+\W+\d+:|^[^:]*$|^\s*\d+:", cells[0]) is not None
     midnights = set(re.findall(r"(?m)^[^:\n]*?(?<![\d:])(24|0?0):00(?::00)?(?![:\d])", "\n".join(cells)))
-    ends = midnights == {"24"}  # and 24:00 belongs to the day that it ends
-    if typical := reading.year is None and (sheet.typical or not has_year or is_typical_year(wall - ends)):
-        in_year = year or (NOMINAL_DAY.year if has_year and not _has_leap_day(wall - ends) else None)
+    late = midnights == {"24"}  # 24:00 belongs to the day that it ends
+    whole_days = len(wall) > 2 and wall[0] % DAY == wall[1] - wall[0] and not wall[-1] % DAY
+    ends = late and (whole_days or (len(columns) > 1 and all(cell.strip().isdigit() for cell in columns[-1])))
+    if typical := reading.year is None and (sheet.typical or not has_year or is_typical_year(wall - late)):
+        in_year = year or (NOMINAL_DAY.year if has_year and not _has_leap_day(wall - late) else None)
         wall, offsets = parse_stamps(cells, where, reading.dayfirst, in_year or (2000 if has_year else None), True)
     typical |= reading.year is not None
 

@@ -101,6 +101,9 @@ def heat_flow(
             # P = c ṁ (Ts − Tr). A consumer's step takes the hottest source for its slope: more flow arrives less
             # cooled, so the plain update ṁ = P / (c ΔT) would overshoot at the end of a long, slow pipe.
             consumed = draw + (-heat / heat_capacity - draw * (supply - cold)) / largest_lift
+            if has_bypass:  # where one is open, it sets the flow, so the plain update does not overshoot
+                is_set = (bypass > 0) & (supply - cold > LEAST_LIFT)
+                consumed = np.where(is_set, -heat / (heat_capacity * np.where(is_set, supply - cold, 1)), consumed)
             fed = -heat / (heat_capacity * np.maximum(hot - returned, LEAST_LIFT))
             draw = np.where(feeds, fed, np.clip(consumed, 0, runaway) * (heat < 0))
             if has_bypass:

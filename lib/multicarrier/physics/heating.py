@@ -52,9 +52,13 @@ class Heating:
         pipes, tanks, cases = self.pipes, self.tank_nodes, np.arange(heat.shape[1])
         charges, outlet = np.zeros((2, *heat.shape))
         charges[tanks], outlet[tanks] = charge, np.where(charge > 0, before[2], before[0])
+
+        def by_case(values: Array) -> Array:
+            return values[:, cases % values.shape[1]]
+
         least_draw = self.least_draw * (np.arange(len(heat))[:, None] != slack) if self.least_draw.any() else None
-        least_supply = None if np.isnan(self.least_supply).all() else self.least_supply + 0 * heat
-        returned = self.returned[:, cases % self.returned.shape[1]]
+        least_supply = None if np.isnan(self.least_supply).all() else by_case(self.least_supply)
+        returned = by_case(self.returned)
         duty = Duty(heat, supply, returned, soil[None], charges, outlet, slack[None], least_draw, least_supply)
         flow = heat_flow(pipes, duty, guess, tolerance, iterations)
         fed = -pipes.heat_capacity * (flow.draw * lift(duty, flow))[slack, cases]

@@ -25,6 +25,7 @@ from multicarrier.physics.graph import Array
 ROUNDS = 3  # of deciding the switches anew
 RESTARTS, LEAST_GAIN = 3, 1e-4  # descents from the best point, while each saves this share of the cost
 MOST_RESTARTED = 48  # steps; over a week, restarts double the time and save some 0.02 %
+BARELY_OPEN, ABOUT_TO_OPEN = 0.02, 1.0  # of a hub's draw, and K above least_supply: how near the search comes
 NUDGE = 0.1  # of a tank's usual flow
 SECOND_START = 0.04  # the gap from which a second start is worth its time
 MOST_SWITCHES = 2000  # of pipes that may rest; more take longer than the search itself
@@ -66,6 +67,8 @@ def solve_networks(assembly: Assembly, minimise: Minimise, gap: float) -> Answer
         is_open = assembly.horizon.sizes or relative_gap(best.cost, relaxed.bound) >= SECOND_START
         if best.error <= 1 and assembly.source.bounded and is_open and clock().left(answered=True) > 0:
             best = _resting(assembly, search, best, minimise)
+        if best.error <= 1 and clock().left(answered=True) > 0:
+            best = _with_bypasses_shut(search, best)
         if has_tanks and best.error > 1 and relaxed.x is not None and clock().left() > 0:
             best = min(best, _with_tanks_at_rest(search, best), key=lambda point: point.rank)
         if has_tanks and assembly.source.bounded and assembly.horizon.length <= MOST_RESTARTED:
@@ -182,6 +185,29 @@ def _resting(assembly: Assembly, search: Search, best: Point, minimise: Minimise
     if x is None:
         return best
     return min(best, _descend(assembly, search, x[: len(best.x)], False, minimise), key=lambda point: point.rank)
+
+
+def _with_bypasses_shut(search: Search, best: Point) -> Point:
+    """Hold shut the bypasses that are about to open. The optimum often lies at that kink, which secants only circle."""
+    held = []
+    for tied, outcome in zip(search.tied, best.outcomes, strict=True):
+        if isinstance(model := tied.model, HeatingModel):
+            heat, kept_at = outcome.state.heat, model.heating.least_supply
+            is_shut = heat.bypass <= BARELY_OPEN * np.abs(heat.draw)
+            if (is_shut & (heat.draw > 0) & (heat.supply < kept_at + ABOUT_TO_OPEN)).any():
+                held.append((model, model.heating))
+                model.heating = replace(model.heating, least_supply=np.where(is_shut, np.nan, kept_at))
+    if not held:
+        return best
+    search.keep(best)
+    x = search.polish(best).x
+    for model, heating in held:
+        model.heating = heating
+    return min(
+        best,
+        search.close(search.data.held(search.data.integer, np.round(x)), search.point(x)),
+        key=lambda point: point.rank,
+    )
 
 
 def _at_their_limits(assembly: Assembly, x: Array) -> str:

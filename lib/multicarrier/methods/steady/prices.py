@@ -22,7 +22,7 @@ def row_prices(search: Search, best: Point, balances: dict[tuple[str, str], np.n
     data = search.data.held(search.data.integer, best.x)
     lower, upper, more, boxes = data.lower.copy(), data.upper.copy(), np.zeros(len(data.b)), []
     for tied, outcome in zip(search.tied, best.outcomes, strict=True):
-        model, now, reach = tied.model, best.x[tied.columns], REACH * tied.span + 0 * tied.low
+        model, now, reach = tied.model, best.x[tied.columns], REACH * tied.span + np.zeros(tied.low.shape)
         low, high = tied.box(best.x, np.full(now.shape, REACH), True)
         hubs = slice(len(model.hubs) if isinstance(model, PortedModel) else 0)
         if (tied.low == tied.high)[hubs].any(axis=1).sum() > MOST_PRICED:

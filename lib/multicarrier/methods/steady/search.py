@@ -205,11 +205,16 @@ class Search:
         """Return a local optimum near `start`, with its on/off decisions."""
         data, now = self.data.held(self.data.integer, np.round(start.x)), start
         for raised in range(RAISES + 1):
-            now = self._close(data, self._explore(data, now, radius, 0 if raised else WIDE_STEPS))
+            now = self.close(data, self._explore(data, now, radius, 0 if raised else WIDE_STEPS))
             if now.error <= 1 or now.error == np.inf or raised == RAISES or clock().left(answered=True) <= 0:
                 break
             self.penalty, radius = 30 * self.penalty, min(radius, 0.05)
         return now
+
+    def polish(self, start: Point) -> Point:
+        """Descend once more within short move limits, and at the same penalty."""
+        data = self.data.held(self.data.integer, np.round(start.x))
+        return self.close(data, self._explore(data, self.point(start.x), 0.02, 0))
 
     def keep(self, at: Point) -> None:
         for tied, outcome in zip(self.tied, at.outcomes, strict=True):
@@ -253,7 +258,7 @@ class Search:
                 break
         return now
 
-    def _close(self, data: Matrices, now: Point) -> Point:
+    def close(self, data: Matrices, now: Point) -> Point:
         """Newton's method: move only as far as it takes to mend what is left of the errors."""
         radii = [np.full(tied.columns.shape, 0.05) for tied in self.tied]
         lasts = [np.zeros(tied.columns.shape) for tied in self.tied]
