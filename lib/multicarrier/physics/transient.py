@@ -44,6 +44,7 @@ class Conditions:
     # That of all pipes at the start, or an earlier run's `end`. None makes the span repeat, as a typical day does.
     initial: float | Contents | None = None
     max_backlog: float = 1.0  # the most heat that a building may be owed, in hours of its peak demand
+    opened: ArrayLike = 0.0  # kg/s from which a bypass that opens by itself begins: a number, or one for each building
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,9 @@ class _Run:
     def __init__(self, network: HeatNetwork, demand: Array, supply: Array, ground: Array, conditions: Conditions):
         self.before, self.ground = conditions.initial if isinstance(conditions.initial, Contents) else None, ground
         self.per_kg_s = WATER.heat_capacity * conditions.step / JOULES_PER_KWH
-        self.bypass = np.nan_to_num(network.bypass)[:, None] + np.zeros(len(demand))
+        self.bypass = np.where(np.isnan(network.bypass), conditions.opened, network.bypass)[:, None] + np.zeros(
+            len(demand)
+        )
         # A thermostat opens the bypass where water arrives too cold, from a share of what its pipes lose.
         leak = network.cooling_rate * network.capacity * JOULES_PER_KWH / WATER.heat_capacity
         first = np.maximum(leak @ np.abs(network.graph.paths[:, network.building_nodes]), 1e-3)[:, None] / 10

@@ -105,3 +105,4 @@ def _draw(result: xr.Dataset, name: str, kind: str, ax: Axes, side: str) -> None
     ax.margins(0.12)
     if not is_to_scale:
         ax.set_axis_off()
+        ax.set_aspect("auto")

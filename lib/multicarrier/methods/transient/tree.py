@@ -153,11 +153,15 @@ class Tree:
 
         label = f"{self.plant}.{self.name}"
         if len(in_period) == 1:
-            load = ShiftableLoad(
-                label, options, response=[partial(at_once, self._conditions(day)) for day in axis.days]
-            )
+            # To find each candidate's own bypasses takes many passes, so the estimate begins at the unshifted day's.
+            each = [self._conditions(day) for day in axis.days]
+            opened = [replace(own, opened=run.bypass) for own, run in zip(each, self.days, strict=True)]
+            exact, rough = ([partial(at_once, own) for own in given] for given in (each, opened))
+            load = ShiftableLoad(label, options, response=exact, estimate=rough)
         else:  # one run over all days is much quicker, but has one ground, one bypass and a fixed start
-            estimate = partial(at_once, self._conditions(np.arange(axis.steps), self.days[0].end))
+            widest = np.max([run.bypass for run in self.days], axis=0)
+            conditions = replace(self._conditions(np.arange(axis.steps), self.days[0].end), opened=widest)
+            estimate = partial(at_once, conditions)
             load = ShiftableLoad(label, options, response=day_after_day, estimate=estimate)
         choice = shift_by_milp(LowerLevel(problem, load)).choice
         for label in self.shifted:
