@@ -22,10 +22,6 @@ RESULTS, FIGURES, PYTHON, NARRATOR = PLAN.results, PLAN.figures, shlex.quote(sys
 JOB = "{PYTHON} -m multicarrier.workflow.job {params.task} {params.arguments:q} >> {log:q} 2>&1"
 # Long jobs start first, so that no core waits at the end. Ahead of them go the inputs, and one quick study to look at.
 AHEAD, QUICK_STUDY = 10_000, "hub_network"
-# Under a limit on the rate of jobs, each finished job leaves Snakemake 9.27 polling all inputs once more a second, which
-# soon takes a core. No run has enough jobs to reach the default limit.
-if getattr(workflow.scheduling_settings.max_jobs_per_timespan, "max_jobs", 0) >= 100:
-    workflow.scheduling_settings.max_jobs_per_timespan = None
 RAW = sorted(map(str, Path("data/raw").glob("*")))
 
 
@@ -44,6 +40,10 @@ for extra_rules in sorted(Path("workflow").glob("*.smk")):
 onstart:
     PLAN.lock()
     NARRATOR.take_over()
+    # Under a limit on the rate of jobs, each finished job leaves Snakemake 9.27 polling all inputs once more a second,
+    # which soon takes a core. No run has enough jobs to reach the default limit.
+    if getattr(workflow.scheduling_settings.max_jobs_per_timespan, "max_jobs", 0) >= 100:
+        workflow.scheduler.job_rate_limiter = None
 
 
 onsuccess:

@@ -13,6 +13,7 @@ from multicarrier.engine.matrices import Matrices
 from multicarrier.errors import Infeasible, SolverFailure
 from multicarrier.formulation.assemble import Assembly
 from multicarrier.formulation.network_model import AT_REST, Input, NetworkModel, Outcome
+from multicarrier.methods.steady.bypasses import needless, shut, with_bypasses
 from multicarrier.methods.steady.heating import HeatingModel
 from multicarrier.methods.steady.prices import row_prices
 from multicarrier.methods.steady.relaxed import Minimise, relax
@@ -25,7 +26,6 @@ from multicarrier.physics.graph import Array
 ROUNDS = 3  # of deciding the switches anew
 RESTARTS, LEAST_GAIN = 3, 1e-4  # descents from the best point, while each saves this share of the cost
 MOST_RESTARTED = 48  # steps; over a week, restarts double the time and save some 0.02 %
-BARELY_OPEN, ABOUT_TO_OPEN = 0.02, 1.0  # of a hub's draw, and K above least_supply: how near the search comes
 NUDGE = 0.1  # of a tank's usual flow
 SECOND_START = 0.04  # the gap from which a second start is worth its time
 MOST_SWITCHES = 2000  # of pipes that may rest; more take longer than the search itself
@@ -53,7 +53,7 @@ def solve_networks(assembly: Assembly, minimise: Minimise, gap: float) -> Answer
     usual = np.concatenate([*prices, [0.0]])
     search = Search(data, tied, max(np.median(usual[usual > 0]) if usual.any() else 1.0, data.least[1]))
     best = None
-    with within(enough=0.8 * clock().left()):
+    with within(enough=0.8 * clock().left()), shut(search, needless(search, start.x)):
         for cautious in (False, True):
             found = _descend(assembly, search, start.x[: len(data.c)], cautious, minimise)
             best = found if best is None or found.rank < best.rank else best
@@ -67,13 +67,14 @@ def solve_networks(assembly: Assembly, minimise: Minimise, gap: float) -> Answer
         is_open = assembly.horizon.sizes or relative_gap(best.cost, relaxed.bound) >= SECOND_START
         if best.error <= 1 and assembly.source.bounded and is_open and clock().left(answered=True) > 0:
             best = _resting(assembly, search, best, minimise)
-        if best.error <= 1 and clock().left(answered=True) > 0:
-            best = _with_bypasses_shut(search, best)
         if has_tanks and best.error > 1 and relaxed.x is not None and clock().left() > 0:
             best = min(best, _with_tanks_at_rest(search, best), key=lambda point: point.rank)
         if has_tanks and assembly.source.bounded and assembly.horizon.length <= MOST_RESTARTED:
             best = _restart(search, best, sum(prices, np.zeros(assembly.horizon.length)) / assembly.horizon.weights)
         is_stopped = clock().left(answered=True) <= 0
+    with within(enough=0.8 * clock().left()):
+        best = with_bypasses(search, best)
+        is_stopped |= clock().left(answered=True) <= 0
     if relaxed.x is None:
         fault = search.fault(best) + _at_their_limits(assembly, best.x)
         raise Infeasible(f"No operation meets every demand and limit. {fault}")
@@ -185,29 +186,6 @@ def _resting(assembly: Assembly, search: Search, best: Point, minimise: Minimise
     if x is None:
         return best
     return min(best, _descend(assembly, search, x[: len(best.x)], False, minimise), key=lambda point: point.rank)
-
-
-def _with_bypasses_shut(search: Search, best: Point) -> Point:
-    """Hold shut the bypasses that are about to open. The optimum often lies at that kink, which secants only circle."""
-    held = []
-    for tied, outcome in zip(search.tied, best.outcomes, strict=True):
-        if isinstance(model := tied.model, HeatingModel):
-            heat, kept_at = outcome.state.heat, model.heating.least_supply
-            is_shut = heat.bypass <= BARELY_OPEN * np.abs(heat.draw)
-            if (is_shut & (heat.draw > 0) & (heat.supply < kept_at + ABOUT_TO_OPEN)).any():
-                held.append((model, model.heating))
-                model.heating = replace(model.heating, least_supply=np.where(is_shut, np.nan, kept_at))
-    if not held:
-        return best
-    search.keep(best)
-    x = search.polish(best).x
-    for model, heating in held:
-        model.heating = heating
-    return min(
-        best,
-        search.close(search.data.held(search.data.integer, np.round(x)), search.point(x)),
-        key=lambda point: point.rank,
-    )
 
 
 def _at_their_limits(assembly: Assembly, x: Array) -> str:
