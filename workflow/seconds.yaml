@@ -1,12 +1,13 @@
 # A job's usual seconds, by its rule and perhaps its first wildcard. They order the jobs and estimate the time left.
-run_hub_network: 30
-run_coupled_mpc: 80
-run_trigeneration: 50
-run_demand_response: 250
-run_heat_power_flow: 170
-run_design: 200
-run_tour: 20
-sweep_coupled_mpc: 90
-ensemble: 50
-ensemble coupled_mpc: 130
-build_site: 10
+run_hub_network: 55
+run_coupled_mpc: 190
+run_trigeneration: 75
+run_demand_response: 440
+run_heat_power_flow: 200
+run_design: 500
+run_tour: 30
+sweep_coupled_mpc: 140
+ensemble: 55
+ensemble coupled_mpc: 290
+ensemble hub_network: 20
+score: 10

@@ -18,6 +18,7 @@ from multicarrier.methods.iterated import iterate
 from multicarrier.methods.rolling import persistence
 from multicarrier.methods.typical import typical
 from multicarrier.model.account import Account
+from multicarrier.model.carnot import Carnot
 from multicarrier.model.converter import Converter
 from multicarrier.model.curve import Curve
 from multicarrier.model.exchange import Export, Import, Load
@@ -39,6 +40,7 @@ from multicarrier.solve.sweep import combine, sweep
 
 __all__ = [
     "Account",
+    "Carnot",
     "Converter",
     "Curve",
     "Export",
@@ -88,6 +90,7 @@ RECORDS = (
     Import,
     Export,
     Converter,
+    Carnot,
     Curve,
     PartLoad,
     Storage,
