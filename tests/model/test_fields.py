@@ -64,7 +64,7 @@ CHANGES = {
     "time": {"step": "30min", "weights": [2, 3]},
 }
 # Each of these needs another system to show its effect.
-TESTED_APART = {"type", "curve", "part_load", "off_before"}
+TESTED_APART = {"type", "fixed_cost", "curve", "part_load", "off_before"}
 
 
 def cost(changes):
@@ -99,7 +99,7 @@ def test_every_field_is_covered():
     folder = Path(__file__).parents[1]
     files = [
         *folder.glob("cases/*.toml"),
-        *(folder / f"solve/test_{name}.py" for name in ("networks", "deciding", "planning")),
+        *(folder / f"solve/test_{name}.py" for name in ("networks", "convex", "planning")),
     ]
     files += [path for study in ("demand_response", "heat_power_flow") for path in folder.glob(f"{study}/*.py")]
     used = set(re.findall(r"(\w+)\"?(?::|=)", "".join(path.read_text("utf-8") for path in files)))
