@@ -211,7 +211,7 @@ def test_ramp_starts_from_the_plant():
     [
         ({"window": 0}, mc.InputError, "whole number"),
         ({"window": None, "forecast": mc.persistence()}, mc.InputError, "Give a window"),
-        ({"forecast": "naive"}, mc.InputError, "DataFrame or mc.persistence"),
+        ({"forecast": "naive"}, mc.InputError, "DataFrame, a list of them, or mc.persistence"),
         ({"forecast": pd.DataFrame({"x": [1]})}, mc.InputError, "its index"),
         ({"forecast": lambda now, ahead: ahead + 9}, mc.InputError, "from 0 to 2"),
         ({"plant": 3}, mc.InputError, "expected a function"),

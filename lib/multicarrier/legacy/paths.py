@@ -31,7 +31,8 @@ class _FormerPaths:
         path = name.removeprefix("multicarrier.")
         for former in sorted(MODULES, key=len, reverse=True) if path != name else ():
             if f"{path}.".startswith(f"{former}."):
-                return ModuleSpec(name, self, loader_state=f"multicarrier.{MODULES[former]}{path.removeprefix(former)}")
+                present = f"multicarrier.{MODULES[former]}{path.removeprefix(former)}"
+                return ModuleSpec(name, self, loader_state=present)  # type: ignore[arg-type]
         return None
 
     def create_module(self, spec: ModuleSpec) -> None:
@@ -43,4 +44,4 @@ class _FormerPaths:
 
 
 def keep_former_paths() -> None:
-    sys.meta_path.insert(0, _FormerPaths())  # type: ignore[arg-type]
+    sys.meta_path.insert(0, _FormerPaths())

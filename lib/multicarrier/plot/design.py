@@ -127,6 +127,7 @@ def cash_flow(result: xr.Dataset, ax: Axes | None = None) -> Figure:
     if "cash_flow" not in result:
         raise InputError("The result has no cash flow. Give the system a baseline.")
     cash, ax = result["cash_flow"].to_pandas(), ax or plt.subplots()[1]
+    ax.use_sticky_edges = False
     years, above, below = cash.index.to_numpy(), np.zeros(len(cash)), np.zeros(len(cash))
     kinds = {"outlay": ("Outlay", theme.INDIGO), "operation": ("Saving in operation and upkeep", theme.SAND)}
     for kind, (label, colour) in (kinds | {"residual value": ("Residual value", theme.TEAL)}).items():
@@ -138,7 +139,6 @@ def cash_flow(result: xr.Dataset, ax: Axes | None = None) -> Figure:
     start = f"the start of {result['year'].values[0]}" if "year" in result.dims else "building"
     ax.set(xlabel=f"Years after {start}", ylabel=f"Against the baseline [{result['total_cost'].attrs['units']}]")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.use_sticky_edges = False
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, columnspacing=1.2, borderaxespad=0.2)
     plain_ticks(ax.xaxis, ax.yaxis)
     return figure_of(ax)
