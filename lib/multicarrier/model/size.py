@@ -119,11 +119,15 @@ class Sized(Part):
         chosen = any(carrier in self._by_carrier(name) for name in ("capacity_price", "unit_size", "cost_curve"))
         return self.build_price is not None and not chosen and self.largest(carrier) < math.inf
 
+    def paid_share(self, interest: float, years: float) -> float:
+        """Return the share of an investment that a horizon of so many years pays, with upkeep."""
+        return 1.0 if self.lifetime is None else (annuity(interest, self.lifetime) + self.upkeep) * years
+
     def annualised(self, interest: float, years: float) -> Self:
         """Return the resolved part with each investment replaced by what a horizon of so many years pays of it."""
         if self.lifetime is None:
             return self
-        share = (annuity(interest, self.lifetime) + self.upkeep) * years
+        share = self.paid_share(interest, years)
         paid = self.transformed(
             lambda value, measure, *_: value * share if measure.invested and not isinstance(value, Yearly) else value
         )
