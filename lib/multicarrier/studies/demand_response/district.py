@@ -229,6 +229,7 @@ def _with_defaults(table: pd.DataFrame, defaults: Mapping[str, Any]) -> pd.DataF
 def _by_building(mains: Network | None, name: str, buildings: pd.Series) -> Any:
     """Return the model file's setting for these buildings. NaN leaves it to `heat_network`."""
     value = getattr(mains, name, np.nan)
+    value = pd.Series(value, dtype=float) if isinstance(value, dict) else value
     return buildings.map(value).fillna(Network.model_fields[name].default) if isinstance(value, pd.Series) else value
 
 
