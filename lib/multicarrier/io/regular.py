@@ -70,7 +70,8 @@ class Rows:
 
     def _gap(self, absent: pd.DatetimeIndex) -> InputError:
         time, place = absent[0], self.line_of.index.searchsorted(absent[0])
-        advice, remedies = "", [(f"To close the gap, add the rows or {FILL_ADVICE}.", {"fill": "zero"})]
+        remedies: list[Remedy] = [(f"To close the gap, add the rows or {FILL_ADVICE}.", {"fill": "zero"})]
+        advice = ""
         if clocks_change(time, (3, 4, 9, 10)):
             remedies = BY_ZONE + remedies
         elif self.typical:
