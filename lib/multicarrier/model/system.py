@@ -100,7 +100,8 @@ class Layout(Schema):
         """List the texts that may name a column of the series."""
         values = (value for _, record in self.records() for value, measure, *_ in record.measured() if measure.varies)
         names = (value.column if isinstance(value, Column) else value for value in values)
-        changes = [self.baseline, *(each.changes for each in (*self.scenarios.values(), *self.years.values()))]
+        futures: list[Scenario | Year] = [*self.scenarios.values(), *self.years.values()]
+        changes = [self.baseline, *(each.changes for each in futures)]
         changed = (text for each in changes for text in texts_in(each))
         return list(dict.fromkeys(name for name in (*names, *changed) if isinstance(name, str)))
 
@@ -211,7 +212,8 @@ class System(Layout):
 
     def _vary(self, values: int) -> None:
         check_futures(self.scenarios, self.risk, self.years, self.end_year)
-        copies = list(product(sorted(self.years) or [None], self.scenarios or [None]))
+        years: list[int | None] = [*sorted(self.years)] or [None]
+        copies = list(product(years, self.scenarios or [None]))
         if values * len(copies) > limits.MAX_FLOW_VALUES:
             size = f"{len(copies):,} scenarios and years of {values:,} steps times ports"
             raise ValueError(f"{size} are more than the limit of {limits.MAX_FLOW_VALUES:,}. Use typical periods.")
@@ -333,7 +335,7 @@ def _replaced(node: Any, changes: list[tuple[list[str], Any]], above: Key) -> An
     if above[:1] == ("accounts",) and len(above) == 3 and above[2] in KINDS:
         changes = [([".".join(key)], value) for key, value in changes]  # labels, with dots of their own
     if above == ("baseline",) or (above[:1] in (("years",), ("scenarios",)) and above[2:] == ("changes",)):
-        return {**node, **{".".join(key): value for key, value in changes}}  # keys of the system, and None is a change
+        return known | {".".join(key): value for key, value in changes}  # keys of the system, and None is a change
     if above == ("years",):
         known = entries = {str(year): entry for year, entry in entries.items()}
     for name in dict.fromkeys(key[0] for key, _ in changes):

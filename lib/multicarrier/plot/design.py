@@ -100,8 +100,8 @@ def front(designs: xr.Dataset, ax: Axes | None = None) -> Figure:
     if not isinstance(designs, xr.Dataset) or "account" not in designs.attrs or "total" not in designs:
         raise InputError(f"Expected the Dataset that mc.front returns, not this {type(designs).__name__}.")
     name, ax = designs.attrs["account"], ax or plt.subplots(figsize=(theme.PAGE_WIDTH * 0.7, 3.0))[1]
-    totals, cost = designs["total"].sel(account=name), designs["total_cost"].values
-    totals = totals.max([other for other in totals.dims if other != "point"]).values  # a cap holds in every future
+    each, cost = designs["total"].sel(account=name), designs["total_cost"].values
+    totals = each.max([other for other in each.dims if other != "point"]).values  # a cap holds in every future
     factor, unit = fitting_unit(np.nanmax(np.abs(totals)), designs["limit"].attrs["units"])
     ax.plot(totals * factor, cost, "o-", color="black", ms=4, lw=1)
     solved = np.flatnonzero(np.isfinite(cost))

@@ -77,7 +77,7 @@ def _draw(result: xr.Dataset, name: str, kind: str, ax: Axes, side: str) -> None
     if len(named) > MOST_NAMES:
         plants = [hub for hub in plants_of(result) if hub in named][: MOST_NAMES // 2]
         worst = [values.idxmax(), values.idxmin()] if values.notna().any() else []
-        named = {node: shown(node) for node in (*plants, *worst)}
+        named = {node: shown(str(node)) for node in (*plants, *worst)}
     widths = 0.5 + 3.5 * flows / (flows.max() or 1)
     network_map(
         places,

@@ -40,7 +40,7 @@ def table(name: str) -> str:
 def interface() -> str:
     """Return every public function's signature and docstring as Markdown."""
     public, plot = [getattr(mc, name) for name in mc.__all__], import_module("multicarrier.plot")
-    methods = [mc.System.replace, mc.System.with_physics, mc.System.as_baseline]
+    methods: list[Callable[..., Any]] = [mc.System.replace, mc.System.with_physics, mc.System.as_baseline]
     own = [
         getattr(Horizon, name)
         for name in ("variable", "size", "switch", "varying", "times", "gate", "before", "kilowatt")

@@ -166,7 +166,8 @@ class AccountTerm(Term):
     def state(self, window: Assembly, data: Data, rows: list[cp.Constraint]) -> Any:
         length = window.horizon.length
         added = cp.Variable(length)
-        rows.append(added == _before(length) @ added + window.horizon.hours * window.ledgers[self.name].step_rate)
+        rate: Any = window.ledgers[self.name].step_rate
+        rows.append(added == _before(length) @ added + window.horizon.hours * rate)
         return _penalty(added, data, rows) + _penalty(added, data, rows) + _penalty(-added, data, rows)
 
     def values(self, steps: np.ndarray) -> list[np.ndarray]:

@@ -38,7 +38,7 @@ class Cones:
     def solve(self, switches: Array | None = None) -> Answer:
         """Solve with the integers held at their values in `switches`, or else relaxed."""
         data = self.linear.relaxed() if switches is None else self.linear.held(self.linear.integer, np.round(switches))
-        return presolved(data.extended(self.G, -self.h), Run("CLARABEL", cones=self.sizes))
+        return presolved(data.extended(self.G, -self.h), Run("CLARABEL", cones=self.sizes.tolist()))
 
     def under(self, data: Matrices, normals: Array) -> Matrices:
         """Return `data` with one plane under each cone. Whatever the normals are, it cuts off no point of the cone."""

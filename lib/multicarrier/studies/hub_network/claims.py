@@ -115,7 +115,7 @@ def sensitivity(data: str | Path, reference: xr.Dataset | None = None) -> pd.Dat
         return inputs.three_hubs(data, inputs.reference_series(data, inputs.StandIns(**swaps)))
 
     system = week()
-    tank = system.hubs["renewable"]["hydrogen_tank"].capacity
+    tank = vars(system.hubs["renewable"]["hydrogen_tank"])["capacity"]
     cases = {
         "electricity peak of 1.2": week(home_peak=1.2),
         "hydrogen tank doubled": system.replace({"hubs.renewable.hydrogen_tank.capacity": 2 * tank}),

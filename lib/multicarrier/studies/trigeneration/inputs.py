@@ -149,7 +149,7 @@ def plant(
 ) -> System:
     """Return the plant. `sizes` gives converters another rated output in kW, and `curves` another curve of input."""
     system = load(data / "cases/trigeneration/plant.yaml", series=series)
-    converters = {name: part for name, part in system.hubs["site"].items() if part.type == "converter"}
+    converters: dict[str, Any] = {name: part for name, part in system.hubs["site"].items() if part.type == "converter"}
     changes: dict[str, Any] = {"hubs.site.chp.min_load": chp_min_load}
     for name, size in (sizes or {}).items():
         if name not in converters:
