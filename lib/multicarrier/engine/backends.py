@@ -17,14 +17,14 @@ from multicarrier.engine.answer import Answer, Run, Status, Tell, failed
 from multicarrier.engine.clock import clock, within
 from multicarrier.engine.matrices import Matrices
 from multicarrier.engine.through_cvxpy import call_cvxpy
-from multicarrier.engine.warm import InteriorPoint, Simplex
+from multicarrier.engine.warm import FEASIBILITY, InteriorPoint, Simplex
 from multicarrier.errors import InputError
 
-FEASIBILITY = 1e-9
 SMALL, MOMENT = 30_000, 0.5  # a continuous problem with fewer entries first gets so many seconds in the caller's thread
 LEAST_SEARCH = 0.025  # seconds that any search gets, since its first incumbent is often poor
 REFRESH = 0.1  # seconds between looks at the clock
-PRICE_SCALE = 30.0  # with values far above costs, PIQP takes several times the iterations, or claims infeasibility
+# On a linear problem PIQP stalls unless the costs are well above the values, and its factors are well regularised.
+MEDIAN_PRICE, REGULARISATION = 100.0, 1e-8
 MOST_ITERATIONS = 250  # of PIQP, which needs 30 to 120 unless it has stalled
 # HiGHS's primal heuristics take most of its time, which is wasted where it has a good warm start.
 HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
@@ -174,9 +174,12 @@ def _clarabel(data: Matrices, run: Run, tell: Tell | None) -> Answer:
 
 
 def _piqp(data: Matrices, run: Run, tell: Tell | None) -> Answer:
-    worth = 1.0 if data.P.nnz else PRICE_SCALE
+    prices = np.abs(data.c[data.c != 0])
+    worth = 1.0 if data.P.nnz or not len(prices) else MEDIAN_PRICE / np.median(prices)
     solver = InteriorPoint(replace(data, c=worth * data.c), 1e-11 if run.strict else 1e-9)
     settings, most = solver.piqp.settings, MOST_ITERATIONS
+    if not data.P.nnz:
+        settings.reg_lower_limit = REGULARISATION
     if tell is not None and not background.CAN_FORK and clock().left() < math.inf:
         # Nothing can stop it, so it gets the iterations that fit. The first solve does the work of about two.
         settings.max_iter, started = 1, monotonic()

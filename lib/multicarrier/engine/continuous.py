@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from multicarrier.engine.backends import run_solver
 from multicarrier.engine.check import check, within_limits, without_noise
 from multicarrier.engine.interior import interior_point
 from multicarrier.engine.matrices import Matrices
-from multicarrier.engine.presolve import presolved
+from multicarrier.engine.presolve import presolved, without_dominated_columns
 from multicarrier.engine.rescale import outer_approximation, rescaled
 
 TANGENT_ROUNDS = 12
@@ -56,7 +57,7 @@ def _attempts(data: Matrices, first: Run) -> Iterator[Attempt]:
     simplex, interior = (Run(solver, strict=True, verbose=first.verbose) for solver in ("HIGHS", "CLARABEL"))
     usual = replace(first, solver=first.solver or ("CLARABEL" if data.P.nnz else "HIGHS"))
     if data.is_large and first.solver in ("", "PIQP"):  # simplex takes many times as long, above all with sizes
-        yield lambda _: interior_point(data, replace(first, solver="PIQP"))
+        yield lambda _: without_dominated_columns(data, partial(interior_point, run=replace(first, solver="PIQP")))
         usual = Run("CLARABEL" if data.P.nnz else "HIGHS", verbose=first.verbose)
     yield lambda _: presolved(data, usual)
     if data.P.nnz:

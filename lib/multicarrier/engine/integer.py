@@ -126,7 +126,8 @@ class Search:
             if self.closes(bound):
                 bounds.append(bound)
                 continue
-            if attempt is None and (node.upper - node.lower)[undecided].sum() == 1:  # as quickly tried both ways
+            is_last = (node.upper - node.lower)[undecided].sum() == 1 and node.c[undecided].any()
+            if attempt is None and is_last:  # its relaxation is seldom whole, and it is as quickly tried both ways
                 waiting += [(child, bound) for child in _branches(node, undecided[0], node.upper[undecided[0]])]
                 continue
             is_searched = attempt is not None and node.is_integer
@@ -144,7 +145,8 @@ class Search:
                 self.keep(replace(found, solver=self.run.solver) if attempt else found)
             if found.status is Status.OPTIMAL and not self.closes(bound) and error.any():
                 column = int(error.argmax())
-                waiting += [(child, bound) for child in _branches(node, column, np.round(found.x[column]))]
+                first = np.round if is_searched else np.ceil  # building more is seldom infeasible
+                waiting += [(child, bound) for child in _branches(node, column, first(found.x[column]))]
             else:
                 bounds.append(bound)
             clock().show(self.cost, min([*bounds, *(bound for _, bound in waiting)]))

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 LARGE = 60_000  # entries, from which an interior-point method beats simplex
+DENSE, DENSE_FACTOR = 200, 3  # a column of so many entries, as a size has, makes it do so that many times sooner
 WIDEST_RANGE = (
     1e5  # of the right-hand sides, and of the costs: a solver's tolerance of 1e-7 must stay small beside them
 )
@@ -104,7 +105,8 @@ class Matrices:
 
     @cached_property
     def is_large(self) -> bool:
-        return np.diff(self.A.indptr)[self.lower < self.upper].sum() >= LARGE
+        entries = np.diff(self.A.indptr)[self.lower < self.upper]
+        return entries.sum() * (DENSE_FACTOR if entries.max(initial=0) >= DENSE else 1) >= LARGE
 
     @cached_property
     def is_well_scaled(self) -> bool:

@@ -3,6 +3,7 @@
 Simplex and branch and bound have their own, so they only lose the far bounds. The interior-point solvers have none.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,26 @@ def presolved(data: Matrices, run: Run) -> Answer:
     if data.is_integer or run.solver == "HIGHS":
         return run_solver(_without_far_bounds(data), run)
     return _without_singleton_rows(data, run, PASSES if data.is_large and not len(run.cones) else 0)
+
+
+def without_dominated_columns(data: Matrices, solve: Callable[[Matrices], Answer]) -> Answer:
+    """Dual fixing: what costs nothing and only eases rows goes to its upper bound. Without one, its rows go too."""
+    A = data.A
+    hinders = (A < 0).getnnz(axis=0) + (A[data.equal] != 0).getnnz(axis=0) > 0
+    dominated = ~hinders & (data.c == 0) & (data.curvature == 0) & (data.lower < data.upper) & (A.getnnz(axis=0) > 0)
+    if not dominated.any():
+        return solve(data)
+    endless = dominated & np.isinf(data.upper)
+    kept = (A[:, endless] > 0).getnnz(axis=1) == 0
+    held = np.where(endless, np.maximum(data.lower, 0.0), data.upper)
+    found = solve(data.held(dominated, held).part(kept, slice(None)))
+    if found.x is None or found.y is None:
+        return replace(found, x=None, y=None)
+    x, y, eased = found.x.copy(), np.zeros(len(data.b)), (A @ sparse.diags(1.0 * endless)).tocoo()
+    eased.eliminate_zeros()
+    y[kept] = found.y
+    np.maximum.at(x, eased.col, held[eased.col] + (data.b - A @ found.x)[eased.row] / eased.data)
+    return replace(found, x=x, y=y)
 
 
 def _without_far_bounds(data: Matrices) -> Matrices:

@@ -10,6 +10,7 @@ from multicarrier.engine.matrices import Matrices
 
 STATUSES = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], dtype=object)
 DEVEX = 1
+FEASIBILITY = 1e-9  # at the default of HiGHS, many answers miss the check and must be solved again
 
 
 class Simplex:
@@ -117,4 +118,9 @@ class InteriorPoint:
 
 
 def load_solver(data: Matrices) -> Simplex | InteriorPoint:
-    return InteriorPoint(data) if data.P.nnz else Simplex(data)
+    if data.P.nnz:
+        return InteriorPoint(data)
+    simplex = Simplex(data)
+    for side in ("primal", "dual"):
+        simplex.highs.setOptionValue(f"{side}_feasibility_tolerance", FEASIBILITY)
+    return simplex

@@ -93,10 +93,14 @@ def solve_networks(assembly: Assembly, minimise: Minimise, gap: float) -> Answer
     return Answer(status, best.x, y, bound, relaxed.solver, verdict.breach)
 
 
-def _balance_rows(assembly: Assembly, own: np.ndarray) -> dict[tuple[str, str], np.ndarray]:
+def _balance_rows(assembly: Assembly, own: np.ndarray) -> dict[tuple[str, ...], np.ndarray]:
     """Return the rows that each balance has among the system's `own`."""
     place = np.cumsum(own) - 1
-    return {balance: place[assembly.compiled.rows(row)] for balance, row in assembly.balances.items()}
+    return {
+        (each.horizon.prefix, *balance): place[assembly.compiled.rows(row)]
+        for each in assembly.copies
+        for balance, row in each.balances.items()
+    }
 
 
 def _without_losses(assembly: Assembly, data: Matrices) -> Matrices:

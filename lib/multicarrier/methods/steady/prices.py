@@ -14,8 +14,8 @@ REACH = 1e-4  # of an input's span: well above the search's errors, and too shor
 MORE_LOAD = 1e-2  # of the reach
 
 
-def row_prices(search: Search, best: Point, balances: dict[tuple[str, str], np.ndarray]) -> Array:
-    """Return the duals of the linearised problem. `balances` gives each hub's and carrier's rows.
+def row_prices(search: Search, best: Point, balances: dict[tuple[str, ...], np.ndarray]) -> Array:
+    """Return the duals of the linearised problem. `balances` gives the rows by copy, hub and carrier.
 
     No move limit may stand where a unit's own limit does, or it would take the dual that belongs to the balance.
     """
@@ -38,8 +38,8 @@ def row_prices(search: Search, best: Point, balances: dict[tuple[str, str], np.n
         upper[tied.columns[above]] = np.minimum(high[above], upper[tied.columns[above]])
         # A hub at rest that could feed in has a range of duals. A little more load picks the price of more load.
         for number, hub in enumerate(model.network.ports if isinstance(model, PortedModel) else ()):
-            is_idle = (at_kink & below)[number]
-            more[balances[hub, vars(model)["network"].carrier][is_idle]] = MORE_LOAD * reach[number, is_idle]
+            is_idle, rows = (at_kink & below)[number], balances[model.horizon.prefix, hub, vars(model)["network"].carrier]
+            more[rows[is_idle]] = MORE_LOAD * reach[number, is_idle]
     linear = search.linearised(replace(data, lower=lower, upper=upper), best, boxes, Stage(closing=True), held=False)
     for added in (more, 0 * more) if more.any() else (more,):
         found = solve_linear(replace(linear, b=linear.b + np.pad(added, (0, len(linear.b) - len(added)))))

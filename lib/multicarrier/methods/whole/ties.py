@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from multicarrier.engine.answer import Answer, Run, Status
-from multicarrier.engine.check import GAP, check, sizes_of, within_limits
+from multicarrier.engine.check import BREACH, GAP, PRICE_NOISE, check, sizes_of, within_limits
 from multicarrier.engine.clock import clock
 from multicarrier.engine.conic import Conic
 from multicarrier.engine.continuous import solve_continuous
@@ -18,6 +18,7 @@ from multicarrier.errors import ModelWarning, SolverFailure
 from multicarrier.formulation.assemble import Assembly
 
 INDIFFERENT = 1e-10  # of a variable's own prices: a smaller marginal cost is a tie
+NOISE_MARGIN = 10.0  # over the errors that the duals show
 SMOOTHING = 1e-3  # the weight of the squares, where they are minimised together with the losses
 
 
@@ -25,7 +26,7 @@ def break_ties(assembly: Assembly, unique: bool, priced: bool = False) -> None:
     """Move a solved assembly to the optimum that builds least and sends least through lossy stores and networks.
 
     With `unique`, go on to the one such optimum whose variables have the least sum of squares. `priced` says that
-    the answer's prices are a simplex's, and so exact.
+    the answer's duals are sharp enough to tell the ties.
     """
     if isinstance(assembly.form, Conic):
         return _break_conic_ties(assembly, assembly.form, unique)
@@ -88,10 +89,14 @@ def _optimal_face(data: Matrices, found: Answer) -> tuple[np.ndarray | None, Mat
     """Return an optimum, and the set of all optima: whatever has a marginal cost must stay where it is."""
     if found.x is None or found.y is None:
         return None, data
-    noise = INDIFFERENT * sizes_of(data, found.x, found.y).prices
-    priced = np.abs(data.c - data.transposed @ found.y) > noise
-    binding = found.y > INDIFFERENT * data.least[1]
-    return found.x, replace(data.held(priced, found.x), equal=data.equal | binding)
+    x, y, sizes = found.x, found.y, sizes_of(data, found.x, found.y)
+    reduced = np.abs(data.c - data.transposed @ y) / sizes.prices
+    # A variable between its limits has no reduced cost, so those show how exact the duals are.
+    is_between = np.minimum(x - data.lower, data.upper - x) > BREACH * sizes.columns
+    noise = np.clip(NOISE_MARGIN * reduced[is_between].max(initial=0.0), INDIFFERENT, NOISE_MARGIN * PRICE_NOISE)
+    is_tight = data.A @ x - data.b <= BREACH * sizes.rows
+    binding = is_tight & (y > noise * data.least[1])
+    return x, replace(data.held(reduced > noise, x), equal=data.equal | binding)
 
 
 def _least_squares(data: Matrices) -> np.ndarray | None:
