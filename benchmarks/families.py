@@ -18,7 +18,7 @@ NOTE = (
 )
 SEEDS = range(100, 108)
 SIMPLEX_ALLOWANCE = 9  # times our time
-SEARCH_SECONDS = 30
+SEARCH_SECONDS = 120
 CARRIERS = dict.fromkeys(("gas", "power", "heat"), "kW")
 
 

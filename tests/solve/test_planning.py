@@ -204,6 +204,42 @@ def test_a_heat_pump_on_a_network_is_sized_on_typical_days_and_runs_in_windows()
     assert cost(mc.fix_sizes(sized, whole), window=2) == approx(float(whole["total_cost"]), rel=1e-4)
 
 
+HEATING = {
+    "bypass": lambda: street({"town": [200, 2]}, least_supply=60),
+    "head": lambda: street({"town": [400, 100]}, supply_limits=[80, 80], max_head=4),
+    "heating curve": lambda: street({"town": [100, 300]}, **CURVE),
+    "COP": lambda: pumped("mains", [300, 500]),
+}
+DEARER = {"hubs.town.own.price": 0.5}
+WAYS = {
+    "window": lambda system: cost(system, window=1),
+    "typical": lambda system: cost(system.replace({"hubs.town.idle": buy("heat", 9, capacity_price=1)}), typical=1),
+    "extend": lambda system: cost(system, extend=lambda flows, levels, sizes: [flows["town.own.heat"] <= 1e3]),
+    "front": lambda system: mc.front(system, "own", points=2)["total_cost"][0].item(),
+    "sweep": lambda system: mc.sweep(system, {"hubs.town.own.price": [0.3, 0.5]})["total_cost"][0].item(),
+    "time_limit": lambda system: cost(system, time_limit=60),
+    "scenarios": lambda system: mc.solve(
+        system.replace({"scenarios": {"a": {"probability": 0.5}, "b": {"probability": 0.5, "changes": DEARER}}})
+    )["scenario_cost"][0].item(),
+}
+
+
+@pytest.mark.filterwarnings("ignore:The cheapest design")
+@pytest.mark.parametrize("feature", HEATING)
+def test_a_heating_network_costs_the_same_in_every_way(feature):
+    more = {"hubs.town.own": buy("heat", 0.3), "accounts.own": {"flows": {"town.own": 1}}, "time.step": "12h"}
+    plain = cost(system := HEATING[feature]().replace(more))
+    assert {name: way(system) for name, way in WAYS.items()} == approx(dict.fromkeys(WAYS, plain), rel=2e-4)
+
+
+def test_each_scenario_has_its_own_prices_on_a_network():
+    system, dear = random_tree(0, "power"), {"hubs.plant.supply.price": 0.16}
+    both = system.replace({"scenarios": {"a": {"probability": 0.7}, "b": {"probability": 0.3, "changes": dear}}})
+    prices = mc.solve(both)["price"]
+    for name, alone in (("a", system), ("b", system.replace(dear))):
+        assert prices.sel(scenario=name).values == approx(mc.solve(alone)["price"].values, rel=1e-3)
+
+
 def test_carnot_is_a_pure_ratio_whatever_the_units():
     cop = {"carnot": 0.5, "source": 0, "sink": 50}
     parts = {"grid": buy("power", 1), "rooms": need("heat", [0.1])}

@@ -11,6 +11,12 @@ from systems import CARRIERS, boiler, buy, need, tank
 
 import multicarrier as mc
 from multicarrier.engine import backends, matrices
+from multicarrier.engine.blocks import Blocks
+from multicarrier.engine.check import check
+from multicarrier.engine.continuous import solve_continuous
+from multicarrier.engine.solvers import Options, minimise
+from multicarrier.formulation.problem import Problem
+from multicarrier.methods.whole import assemble
 
 
 def site(**parts):
@@ -119,6 +125,51 @@ def test_a_long_search_keeps_its_rules_and_bounds_its_gap():
     assert (stops - starts)[:-1].min() >= 4 and len(starts) <= 150
     fuel = -result["flow"].sel(port="site.homes.heat").sum() * 0.05 / 0.9
     assert fuel <= result["lower_bound"] <= result["total_cost"] <= result["lower_bound"] / 0.75
+
+
+def test_dear_starts_over_a_long_horizon_are_few():
+    """The unit saves 10 an hour in winter, cannot run in summer, and a start costs 500: it runs twice."""
+    homes = np.repeat([100.0, 20.0, 100.0], 400) + np.tile([-5, 5], 600)
+    unit = boiler(outputs={"heat": 1}, max={"heat": 120}, min_load=0.5, start_price=500)
+    system = site(gas=buy(0.1, "gas"), unit=unit, dear=buy(0.2), homes=need(homes))
+    data = assemble(Problem.of(system)).compiled.data
+    x = Blocks(data, 1200).schedule(solve_continuous(data.relaxed()), 24, 24, 0.01)
+    assert check(data, x).feasible and np.diff(x[data.integer], prepend=0).clip(0).sum() == 2
+    optimum = 0.1 * 80_000 + 0.2 * 8000 + 2 * 500
+    assert float(mc.solve(system)["total_cost"]) == approx(optimum)
+    assert data.cost(x) < 1.02 * data.cost(minimise(data, Options()).x)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_blocks_bound_lies_between_the_relaxation_and_the_optimum(seed):
+    random = np.random.default_rng(seed)
+    unit = boiler(outputs={"heat": 1}, max={"heat": 100}, min_load=0.6, start_price=random.uniform(5, 50))
+    homes = need(random.uniform(10, 90, 48))
+    system = site(gas=buy(0.1, "gas"), unit=unit, dear=buy(0.2), store=tank(capacity=40), homes=homes)
+    data = assemble(Problem.of(system)).compiled.data
+    blocks, relaxed = Blocks(data, 48), solve_continuous(data.relaxed())
+    x = blocks.schedule(relaxed, 6, 6, 0.01)
+    bounds = [bound for length in (6, 12, 48) for bound in blocks.bound(relaxed, x, length, 1e-7)]
+    assert relaxed.bound < bounds[-2] and (np.diff(bounds) >= -1e-9).all()
+    assert bounds[-1] == approx(data.cost(minimise(data, Options("HIGHS")).x), rel=1e-5)
+
+
+@pytest.mark.parametrize("most", [None, 80])
+def test_a_size_at_no_price_is_as_large_as_it_need_be(most, monkeypatch):
+    monkeypatch.setattr(matrices, "LARGE", 1)
+    result = mc.solve(site(grid=buy(1, capacity_price=0, max=most), homes=need([30, 70, 50])))
+    assert result.attrs["solver"] == "PIQP"
+    assert (float(result["total_cost"]), result["capacity"].item()) == approx((150, 70))
+
+
+def test_no_store_wastes_a_free_surplus_after_an_interior_point_solve(monkeypatch):
+    monkeypatch.setattr(matrices, "LARGE", 1)
+    random = np.random.default_rng(0)
+    store = tank(capacity=50, max_charge=20, max_discharge=20, charge_efficiency=0.9)
+    sun, grid = buy(0, max=random.uniform(0, 200, 500)), buy(random.uniform(0.1, 0.3, 500))
+    system = site(sun=sun, grid=grid, store=store, homes=need(random.uniform(20, 90, 500)))
+    ours, simplex = (mc.solve(system, solver=solver, tie_break=True) for solver in (None, "HIGHS"))
+    assert ours.attrs["solver"] == "PIQP" and ours["flow"].values == approx(simplex["flow"].values, abs=1e-4)
 
 
 def test_solve_is_a_function_and_a_package():

@@ -12,16 +12,17 @@ from multicarrier.engine.background import in_thread
 from multicarrier.engine.blocks import ALWAYS, Blocks
 from multicarrier.engine.clock import clock, within
 from multicarrier.engine.continuous import solve_continuous
+from multicarrier.engine.dive import WHOLE
 from multicarrier.engine.integer import RESERVE, Search
 
 FEW = 8  # integers, whose tree is small enough to walk with an interior-point solve at each node
 VERY_FEW, MEDIUM = 3, 5000  # integers and entries, from which that beats a solver's own cuts and heuristics
 LONG = 1000  # steps
-BLOCK = 24  # steps
-WHOLE = 1e-9
+BLOCK, SHORT_RUN = 24, 6  # steps
 FIRST_TRY = 2.0  # seconds, and at most a tenth of the time, in which the solver alone closes an easy problem
 SCHEDULE_SHARE, SCHEDULE_GAP = 0.45, 1e-2  # of the time left; the first schedule need only be fair
 PASS_SHARE, PASS_GAP = 0.7, 1e-3  # of the time left for each later pass, whose blocks are longer and gain more
+FIRST_BOUND_SHARE, LATER_BOUND_SHARE = 0.35, 0.9  # of the time left; each pass has blocks four times as long
 MOST_PASSES = 2  # without a time limit, after which the solver closes the gap
 
 
@@ -59,10 +60,21 @@ def _in_blocks(search: Search, blocks: Blocks) -> Answer:
     search.bounds.append(relaxed.bound)
     lengths = _lengths(blocks)
 
+    # What is built at all in the relaxation is built.
+    start, once = relaxed, data.integer & (blocks.column_step == ALWAYS)
+    if (np.abs(relaxed.x - np.round(relaxed.x))[once] > WHOLE).any():
+        start = solve_continuous(data.held(once, np.ceil(relaxed.x - WHOLE)).relaxed())
+    with within(enough=SCHEDULE_SHARE * clock().left()):
+        # Short runs suit a unit that cycles daily, and long ones a unit whose starts are dear.
+        for length, run in ((lengths[0], SHORT_RUN), (lengths[1], lengths[1])) if start.x is not None else ():
+            if goes_on() and (x := blocks.schedule(start, length, run, max(gap, SCHEDULE_GAP))) is not None:
+                search.offer(replace(stopped, x=x, solver="HIGHS"))
+    scheduled = search.best.x
+
     def tighten(send: Callable[[float], None]) -> None:
-        for length in lengths[1:]:
-            with within(enough=PASS_SHARE * clock().left()):
-                for bound in blocks.bound(relaxed, length, max(gap / 4, PASS_GAP)):
+        for number, length in enumerate(lengths[1::2]):
+            with within(enough=(LATER_BOUND_SHARE if number else FIRST_BOUND_SHARE) * clock().left(answered=True)):
+                for bound in blocks.bound(relaxed, scheduled, length, max(gap / 4, PASS_GAP)):
                     send(bound)
 
     with within(enough=(1 - RESERVE / 2) * clock().left()), in_thread(tighten) as receive:
@@ -71,18 +83,10 @@ def _in_blocks(search: Search, blocks: Blocks) -> Answer:
             search.bounds.append(max([search.bound, *iter(lambda: receive(0.0), None)]))
             return goes_on()
 
-        # What is built at all in the relaxation is built.
-        start, once = relaxed, data.integer & (blocks.column_step == ALWAYS)
-        if (np.abs(relaxed.x - np.round(relaxed.x))[once] > WHOLE).any():
-            start = solve_continuous(data.held(once, np.ceil(relaxed.x - WHOLE)).relaxed())
-        with within(enough=SCHEDULE_SHARE * clock().left()):
-            x = None if start.x is None else blocks.schedule(start, lengths[0], max(gap, SCHEDULE_GAP))
-        if x is not None:
-            search.offer(replace(stopped, x=x, solver="HIGHS"))
         for length in lengths[1:]:
             if read_bounds() and search.best.x is not None:
                 with within(enough=PASS_SHARE * clock().left(answered=True)):
-                    x = blocks.improve(search.best.x, length, max(gap, PASS_GAP))
+                    x = blocks.improve(relaxed, search.best.x, length, max(gap, PASS_GAP))
                 search.offer(replace(stopped, x=x, solver="HIGHS"))
         if read_bounds() and data.is_well_scaled and clock().deadline < math.inf:
             hand_over(clock().left(answered=search.best.x is not None))

@@ -38,7 +38,10 @@ def row_prices(search: Search, best: Point, balances: dict[tuple[str, ...], np.n
         upper[tied.columns[above]] = np.minimum(high[above], upper[tied.columns[above]])
         # A hub at rest that could feed in has a range of duals. A little more load picks the price of more load.
         for number, hub in enumerate(model.network.ports if isinstance(model, PortedModel) else ()):
-            is_idle, rows = (at_kink & below)[number], balances[model.horizon.prefix, hub, vars(model)["network"].carrier]
+            is_idle, rows = (
+                (at_kink & below)[number],
+                balances[model.horizon.prefix, hub, vars(model)["network"].carrier],
+            )
             more[rows[is_idle]] = MORE_LOAD * reach[number, is_idle]
     linear = search.linearised(replace(data, lower=lower, upper=upper), best, boxes, Stage(closing=True), held=False)
     for added in (more, 0 * more) if more.any() else (more,):
