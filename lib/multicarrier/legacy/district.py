@@ -11,33 +11,12 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from multicarrier.errors import InputError, suggest
 from multicarrier.limits import MAX_HUBS
 from multicarrier.physics.ac_flow import Lines, reactive_share
-from multicarrier.physics.branches import Column, Table, branch_table, lines_of, pipes_of, split_branches
+from multicarrier.physics.branches import HUB_COLUMNS, Table, branch_table, lines_of, pipes_of, split_branches
 from multicarrier.physics.graph import Array, Indices, connect
 from multicarrier.physics.heating import Heating
 from multicarrier.physics.hydraulics import Pipes, Pumps
 from multicarrier.physics.tank import Tanks
 
-POWER_FACTOR = Column("1", 1.0, -1, 1, zero=False)  # negative if leading
-HUB_COLUMNS = {
-    "x": Column("m", np.nan, -np.inf),
-    "y": Column("m", np.nan, -np.inf),
-    "heat_share": Column("1", 0.0),
-    "electricity_share": Column("1", 0.0),
-    "wind_share": Column("1", 0.0),
-    "power_factor": POWER_FACTOR,
-    "heat_pump": Column("kW", 0.0),
-    "cop": Column("1", zero=False),
-    "heat_pump_power_factor": POWER_FACTOR,
-    "chp": Column("kW", 0.0),
-    "chp_electric_efficiency": Column("1", most=1),
-    "chp_heat_efficiency": Column("1", most=1, zero=False),
-    "chp_power_factor": POWER_FACTOR,
-    "boiler": Column("kW", 0.0),
-    "boiler_efficiency": Column("1", most=1.2, zero=False),
-    "tank": Column("m^3", 0.0),
-    "tank_loss": Column("W/(m^2*K)"),
-    "tank_temperature": Column("degC"),
-}
 PROFILES = {"heat": "heat_demand", "electricity": "electricity_demand", "wind": "wind_power"}  # the default series
 HUB_TEXT = ("hub", *(f"{kind}_series" for kind in PROFILES))
 

@@ -48,6 +48,28 @@ PIPE_COLUMNS = {
 BRANCH_COLUMNS = ANY_BRANCH | LINE_COLUMNS | TRANSFORMER_COLUMNS | PIPE_COLUMNS
 BRANCH_TEXT = ("from", "to")
 MAX_VELOCITY = 4.0  # m/s, where a pipe has no max_flow
+# A table of hubs with their units, as the heat and power flow study takes it.
+POWER_FACTOR = Column("1", 1.0, -1, 1, zero=False)  # negative if leading
+HUB_COLUMNS = {
+    "x": Column("m", np.nan, -np.inf),
+    "y": Column("m", np.nan, -np.inf),
+    "heat_share": Column("1", 0.0),
+    "electricity_share": Column("1", 0.0),
+    "wind_share": Column("1", 0.0),
+    "power_factor": POWER_FACTOR,
+    "heat_pump": Column("kW", 0.0),
+    "cop": Column("1", zero=False),
+    "heat_pump_power_factor": POWER_FACTOR,
+    "chp": Column("kW", 0.0),
+    "chp_electric_efficiency": Column("1", most=1),
+    "chp_heat_efficiency": Column("1", most=1, zero=False),
+    "chp_power_factor": POWER_FACTOR,
+    "boiler": Column("kW", 0.0),
+    "boiler_efficiency": Column("1", most=1.2, zero=False),
+    "tank": Column("m^3", 0.0),
+    "tank_loss": Column("W/(m^2*K)"),
+    "tank_temperature": Column("degC"),
+}
 
 
 @dataclass

@@ -8,29 +8,8 @@ import pandas as pd
 from multicarrier import InputError
 from multicarrier.io.network_tables import read_columns
 from multicarrier.io.reading import Settings
-from multicarrier.physics.branches import Column, Table
+from multicarrier.physics.branches import HUB_COLUMNS, Table
 
-POWER_FACTOR = Column("1", 1.0, -1, 1, zero=False)  # negative if leading
-COLUMNS = {
-    "x": Column("m", np.nan, -np.inf),
-    "y": Column("m", np.nan, -np.inf),
-    "heat_share": Column("1", 0.0),
-    "electricity_share": Column("1", 0.0),
-    "wind_share": Column("1", 0.0),
-    "power_factor": POWER_FACTOR,
-    "heat_pump": Column("kW", 0.0),
-    "cop": Column("1", zero=False),
-    "heat_pump_power_factor": POWER_FACTOR,
-    "chp": Column("kW", 0.0),
-    "chp_electric_efficiency": Column("1", most=1),
-    "chp_heat_efficiency": Column("1", most=1, zero=False),
-    "chp_power_factor": POWER_FACTOR,
-    "boiler": Column("kW", 0.0),
-    "boiler_efficiency": Column("1", most=1.2, zero=False),
-    "tank": Column("m^3", 0.0),
-    "tank_loss": Column("W/(m^2*K)"),
-    "tank_temperature": Column("degC"),
-}
 TEXT = ("hub", "heat_series", "electricity_series", "wind_series")
 # Each kind of share: its component, its carrier, its default series, and its sign as a load.
 LOADS = {
@@ -43,7 +22,7 @@ Hubs = dict[str, dict[str, Any]]
 
 
 def read(path: str, reading: Settings = None) -> Table:
-    table = Table(read_columns(path, COLUMNS, TEXT, ["hub"], reading), COLUMNS, TEXT, ["hub"], str(path), "hub")
+    table = Table(read_columns(path, HUB_COLUMNS, TEXT, ["hub"], reading), HUB_COLUMNS, TEXT, ["hub"], str(path), "hub")
     for name in table.names:
         if table.names.count(name) > 1:
             raise InputError(f"{path}: hub '{name}' is listed twice. Give each hub its own name.")
