@@ -65,6 +65,17 @@ def test_a_plant_that_reports_an_impossible_level_is_named():
         mc.solve(system, window=2, plant=lambda *_: {"site.store.level": 50})
 
 
+@pytest.mark.filterwarnings("ignore:site.store charges and discharges at once")
+@pytest.mark.parametrize("size", [9e7, 1e9])
+@pytest.mark.parametrize(("capacity", "hours_on"), [(1, 3), (8, 2)])
+def test_a_small_lossy_store_may_burn_a_huge_least_load(size, capacity, hours_on):
+    """An hour at the least load costs 1,125, and any load bought instead 30,000. The larger store covers one hour."""
+    store, unit = tank(capacity=capacity, charge_efficiency=0.985), boiler(max={"heat": size}, min_load=0.5)
+    result = mc.solve(site(gas=buy(2250 / size, "gas"), dear=buy(7500), homes=need([4, 12, 7]), store=store, unit=unit))
+    assert float(result["total_cost"]) == approx(1125 * hours_on)
+    assert float(result["lower_bound"]) <= 1125 * hours_on * (1 + 1e-9)
+
+
 def long_site(steps=3000, **more):
     random = np.random.default_rng(0)
     store = tank(capacity_price=2.0, charge_efficiency=0.9, duration=4)
@@ -132,12 +143,12 @@ def test_dear_starts_over_a_long_horizon_are_few():
     homes = np.repeat([100.0, 20.0, 100.0], 400) + np.tile([-5, 5], 600)
     unit = boiler(outputs={"heat": 1}, max={"heat": 120}, min_load=0.5, start_price=500)
     system = site(gas=buy(0.1, "gas"), unit=unit, dear=buy(0.2), homes=need(homes))
-    data = assemble(Problem.of(system)).compiled.data
+    data = (assembly := assemble(Problem.of(system))).compiled.data
     x = Blocks(data, 1200).schedule(solve_continuous(data.relaxed()), 24, 24, 0.01)
     assert check(data, x).feasible and np.diff(x[data.integer], prepend=0).clip(0).sum() == 2
     optimum = 0.1 * 80_000 + 0.2 * 8000 + 2 * 500
     assert float(mc.solve(system)["total_cost"]) == approx(optimum)
-    assert data.cost(x) < 1.02 * data.cost(minimise(data, Options()).x)
+    assert data.cost(x) * assembly.money <= optimum + 2 * 24 * 10  # it may idle for one block at each turn of season
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -24,6 +24,8 @@ from multicarrier.engine.rescale import outer_approximation, rescaled
 RESERVE = 0.1  # the share of the time left that is kept for the best answer's continuous values and duals
 MOST_SEARCHES = 60  # nodes, where each is a solver's whole search
 TANGENT_ROUNDS = 30
+HUGE, MOST_FLIPS = 1e6, 50  # an integer's coefficient beyond a solver's tolerances, and the most that are tried singly
+FEW = 8  # integers, whose tree is small enough to walk with a checked solve at each node
 
 Attempt = Callable[[Matrices], Answer]
 
@@ -83,11 +85,13 @@ class Search:
     def closes(self, bound: float) -> bool:
         return self.cost < math.inf and self.cost - bound <= self.run.gap * abs(self.cost) + self.noise
 
-    def _attempts(self) -> Iterator[Attempt]:
+    def _attempts(self) -> Iterator[Attempt | None]:
         run, highs = self.run, Run("HIGHS", self.run.gap, strict=True, verbose=self.run.verbose)
         if self.data.is_well_scaled:
             yield lambda data: run_solver(data, run)
         relaxed = solve_continuous(self.data.relaxed()).x
+        if self.data.largest_entries[self.data.integer].max() > HUGE:
+            self._flip()
 
         def like() -> np.ndarray | None:
             known = [np.abs(x) for x in (relaxed, self.best.x) if x is not None]
@@ -107,6 +111,19 @@ class Search:
         yield lambda data: rescaled(data, replace(highs, presolve=False), like(), run_solver)
         yield lambda data: presolved(data, highs)
         yield lambda data: rescaled(data, replace(highs, solver="SCIP"), like(), run_solver)
+        if self.data.integer.sum() <= FEW:
+            yield None
+
+    def _flip(self) -> None:
+        """Try every integer at its top, and lower the huge ones one by one while that pays.
+
+        A search overlooks flows that are millions of times the others, and its bound then lies above such an answer.
+        """
+        data = self.data
+        self.offer(Answer(Status.STOPPED, np.where(data.upper < np.inf, data.upper, 0.0), solver=self.run.solver))
+        for column in np.flatnonzero(data.integer & (data.largest_entries > HUGE))[:MOST_FLIPS]:
+            if self.best.x is not None and clock().left(answered=True) > 0:
+                self.offer(replace(self.best, x=np.where(np.arange(len(data.c)) == column, data.lower, self.best.x)))
 
     def branch_and_bound(self, attempt: Attempt | None = None) -> Answer:
         """Search, note the bound, and return how the search ended.

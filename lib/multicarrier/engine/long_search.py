@@ -13,9 +13,8 @@ from multicarrier.engine.blocks import ALWAYS, Blocks
 from multicarrier.engine.clock import clock, within
 from multicarrier.engine.continuous import solve_continuous
 from multicarrier.engine.dive import WHOLE
-from multicarrier.engine.integer import RESERVE, Search
+from multicarrier.engine.integer import FEW, RESERVE, Search
 
-FEW = 8  # integers, whose tree is small enough to walk with an interior-point solve at each node
 VERY_FEW, MEDIUM = 3, 5000  # integers and entries, from which that beats a solver's own cuts and heuristics
 LONG = 1000  # steps
 BLOCK, SHORT_RUN = 24, 6  # steps
