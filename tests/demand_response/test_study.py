@@ -13,7 +13,7 @@ import xarray as xr
 import multicarrier as mc
 from multicarrier.cli import main
 from multicarrier.io.output import write_table
-from multicarrier.methods.shifting import ShiftableLoad
+from multicarrier.methods.shifting import ShiftableLoad, shift_by_milp
 from multicarrier.plot.network_map import network_map, tree_layout
 from multicarrier.studies import datasets
 from multicarrier.studies.demand_response import beyond, bound, figures
@@ -40,6 +40,14 @@ def district():
 @pytest.fixture(scope="module")
 def study(district):
     return Study(DATA, district)
+
+
+def test_another_processors_last_bits_change_no_shift(district, study, monkeypatch):
+    noisy = study.heating * (1 + np.random.default_rng(0).normal(0, 1e-15, study.heating.shape))
+    monkeypatch.setattr(type(district), "heating", lambda *_: noisy)
+    other = Study(DATA, district)
+    pd.testing.assert_frame_equal(other.system.series, study.system.series, check_exact=True)
+    assert np.array_equal(*(shift_by_milp(one.lower_level(60)).choice for one in (study, other)))
 
 
 def test_the_committed_tables_are_the_seeded_layout(district):

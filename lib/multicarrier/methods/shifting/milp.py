@@ -69,8 +69,11 @@ def _best_on_linear_model(
     shares = cp.Variable((point.size, lower.load.count), nonneg=True)
     relaxed = model.problem(shares, np.arange(point.size), point.ravel())
     options, assembly = replace(lower.problem.options, gap=tolerance), model.assembly
+    is_linear = relaxed.is_lp() and not assembly.part_loads
+    # Of its many optima, simplex finds the same on every processor. An interior-point method need not.
+    solver = options.solver or ("HIGHS" if is_linear and not relaxed.is_mixed_integer() else None)
     with within(money=None):
-        status = solve_problem(assembly, relaxed, options)
+        status = solve_problem(assembly, relaxed, replace(options, solver=solver))
     if status.may_be_infeasible or status is Status.OUT_OF_TIME:
         return point, np.nan
     if not status.has_answer:
@@ -80,7 +83,6 @@ def _best_on_linear_model(
     split = np.flatnonzero(shares.value.max(axis=1) < 1 - 1e-6)
     # With quadratic costs or part-load curves, or if HiGHS finds nothing, the largest share decides.
     # So it does for many consumers under a price on the peak, where a search is slow and gains next to nothing.
-    is_linear = relaxed.is_lp() and not assembly.part_loads
     if len(split) and is_linear and not (lower.peak_price and point.size > FEW):
         free = split if point.size > FEW else np.arange(point.size)
         chosen = cp.Variable((len(free), lower.load.count), boolean=True)

@@ -38,7 +38,9 @@ class Study:
         self.names, self.days = list(district.typical_days), list(district.typical_days.values())
         self.heating = district.heating(self.days)
         self.model = district.model or load_model(data)
-        self.system = plant_alone(data, self.model, self.series(self.days, self.heating)).replace(changes or {})
+        # Single precision drops the last bits, which differ between processors and would steer the search for shifts.
+        series = self.series(self.days, self.heating).astype("float32").astype(float)
+        self.system = plant_alone(data, self.model, series).replace(changes or {})
         parts = self.system.resolved.components
         for label in (LOAD, STORE, *UNMET, "plant.boiler", "plant.gas"):
             if label not in parts:
