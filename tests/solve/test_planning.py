@@ -105,12 +105,17 @@ def test_more_sites_never_cost_more(seed):
 def test_the_option_of_a_boiler_never_costs_more(seed):
     random = np.random.default_rng(seed)
     loads = {hub: random.uniform(5, 60, 2).tolist() for hub in "abc"}
-    system = street(loads, [(near, far, random.uniform(200, 1500)) for near, far in (("plant", "a"), "ab", "ac")])
-    costs = [cost(system)]
+    pipes = [(near, far, random.uniform(200, 1500)) for near, far in (("plant", "a"), "ab", "ac")]
+    costs, alone = [cost(system := street(loads, pipes))], {}
     for hub in random.permutation(list(loads)):
-        system = system.replace({f"hubs.{hub}.own": buy("heat", random.uniform(0.05, 0.09), capacity_price=0.01)})
+        price = random.uniform(0.05, 0.09)
+        system = system.replace({f"hubs.{hub}.own": buy("heat", price, capacity_price=0.01)})
         costs.append(cost(system))
-    assert (np.diff(costs) <= 1e-4 * costs[0]).all() and costs[-1] < costs[0]
+        alone[hub] = price * sum(loads[hub]) + 0.01 * max(loads[hub])
+    assert (np.diff(costs) <= 1e-4 * costs[0]).all()
+    for kept in ("", "a", "ab", "ac"):  # nor more than any smaller street, with the other houses on their own
+        rest = cost(street({hub: loads[hub] for hub in kept}, [row for row in pipes if row[1] in kept])) if kept else 0
+        assert costs[-1] <= (rest + sum(alone[hub] for hub in loads if hub not in kept)) * (1 + 1e-4)
 
 
 def test_bypasses_agree_with_pandapipes():

@@ -65,7 +65,7 @@ def test_a_plant_that_reports_an_impossible_level_is_named():
         mc.solve(system, window=2, plant=lambda *_: {"site.store.level": 50})
 
 
-@pytest.mark.filterwarnings("ignore:site.store charges and discharges at once")
+@pytest.mark.filterwarnings("ignore:site.store charges and discharges at once", "ignore:Flows through")
 @pytest.mark.parametrize("size", [9e7, 1e9])
 @pytest.mark.parametrize(("capacity", "hours_on"), [(1, 3), (8, 2)])
 def test_a_small_lossy_store_may_burn_a_huge_least_load(size, capacity, hours_on):

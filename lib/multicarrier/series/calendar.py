@@ -162,7 +162,9 @@ def _from_parts(*parts: str) -> str:
 
 def _from_yearday(year: str, day: str) -> str:
     is_valid = len(year) == 4 and year.isdecimal() and len(day) < 4 and day.isdecimal()
-    return str(np.datetime64(f"{int(year):04}-01-01") + int(day) - 1) if is_valid else f"{year} {day}"
+    return (
+        str(np.datetime64(f"{int(year):04}-01-01") + np.timedelta64(int(day) - 1, "D")) if is_valid else f"{year} {day}"
+    )
 
 
 def _joined(dates: Sequence[str], clocks: Sequence[str], minutes: Sequence[str] = ()) -> Iterator[str]:
