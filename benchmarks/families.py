@@ -91,6 +91,7 @@ def sized_years() -> list[Row]:
         ours, cost = timed(system := plant(seed, "sized"))
         simplex, same = timed(system, solver="HIGHS", time_limit=SIMPLEX_ALLOWANCE * ours)
         assert cost is not None and (same is None or abs(same - cost) <= 1e-6 * abs(cost))
+        print(f"Seed {seed}: {ours:.1f} s, and {simplex:.1f} s by simplex", file=sys.stderr)
         times, ratios, stopped = [*times, ours], [*ratios, simplex / ours], [*stopped, same is None]
     what = "A year with five sizes"
     return [
@@ -101,14 +102,17 @@ def sized_years() -> list[Row]:
             np.median(ratios),
             "times",
             at_least=8,
-            above=np.mean(stopped) > 0.5,
+            above=2 * sum(stopped) > len(stopped),
         ),
         Row(f"{what}, speed-up over simplex: worst", min(ratios), "times", at_least=4, above=all(stopped)),
     ]
 
 
 def switched_years() -> list[Row]:
-    gaps = [100 * float(mc.solve(plant(seed, "switched"), time_limit=SEARCH_SECONDS)["gap"]) for seed in SEEDS]
+    gaps = []
+    for seed in SEEDS:
+        gaps.append(100 * float(mc.solve(plant(seed, "switched"), time_limit=SEARCH_SECONDS)["gap"]))
+        print(f"Seed {seed}: a gap of {gaps[-1]:.2f} %", file=sys.stderr)
     what = f"A year with dear starts, proven gap in {SEARCH_SECONDS} s"
     return [Row(f"{what}: median", np.median(gaps), "%", at_most=3), Row(f"{what}: worst", max(gaps), "%", at_most=3)]
 
