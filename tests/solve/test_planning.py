@@ -185,6 +185,15 @@ def test_each_step_follows_the_heating_curve(options):
     assert cost(street({"town": [100, 300]}, **CURVE), **options) == approx(apart, rel=1e-5)
 
 
+def test_constant_return_temperatures_by_hub_read_back_as_a_series():
+    system = street({"town": [100, 300]}, return_temperature={"town": 30})
+    system = system.replace({"networks.mains.return_temperature.town": "40 degC"})
+    for mains in (system.networks["mains"], system.resolved.networks["mains"]):
+        pd.testing.assert_series_equal(mains.return_temperature, pd.Series({"town": 40.0}))
+    same = cost(street({"town": [100, 300]}, return_temperature={"town": [40, 40]}))
+    assert cost(system) == approx(same, rel=1e-6) == cost(system, window=1)
+
+
 def pumped(sink, load=700, heat=None, **unit):
     cop = {"carnot": 0.5, "source": 5, "sink": sink}
     parts = {"grid": buy("power", 0.2), "hp": {"type": "converter", "inputs": {"power": 1}, "outputs": {"heat": cop}}}

@@ -74,7 +74,9 @@ def _water_by_hub(value: Any) -> Any:
     if isinstance(value, pd.Series) and all(isinstance(hub, str) for hub in value.index):
         value = value.dropna().to_dict()
     if isinstance(value, Mapping) and not isinstance(value.get("column"), str):
-        return {str(hub): _water(item) for hub, item in value.items()}
+        by_hub = {str(hub): _water(item) for hub, item in value.items()}
+        is_constant = all(isinstance(item, float) for item in by_hub.values())
+        return pd.Series(by_hub, dtype=float) if is_constant else by_hub
     return _water(value)
 
 
@@ -220,7 +222,7 @@ class Piped(Part):
     @property
     def _returns(self) -> list[Any]:
         given = self.return_temperature
-        return [*given.values()] or [RETURN_TEMPERATURE] if isinstance(given, dict) else [given]
+        return [*dict(given).values()] or [RETURN_TEMPERATURE] if isinstance(given, dict | pd.Series) else [given]
 
     def _check_temperatures(self, when: Callable[[int], str]) -> None:
         low, high, warmest = np.broadcast_arrays(*self.supply_limits, np.atleast_1d(reduce(np.maximum, self._returns)))

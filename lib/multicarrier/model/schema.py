@@ -270,6 +270,8 @@ class Measured(Schema):
                 return value.transformed(transform, place, carrier or entry)
             if isinstance(value, Span):
                 return Span(*(changed(item, measure, (*place, side)) for side, item in value._asdict().items()))
+            if isinstance(value, pd.Series):  # constants by hub, already in their unit
+                return value
             if value is None or measure is None or (isinstance(value, str) and value in measure.words):
                 return value
             return transform(value, measure, carrier or entry, place)

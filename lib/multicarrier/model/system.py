@@ -328,7 +328,7 @@ def _replaced(node: Any, changes: list[tuple[list[str], Any]], above: Key) -> An
         return node
     if isinstance(node, Span):
         return tuple((node._asdict() | _replaced(node._asdict(), changes, above)).values())
-    if not isinstance(node, Schema | Mapping):
+    if not isinstance(node, Schema | Mapping | pd.Series):
         raise FieldError(above, f"this holds a value, so it has no key '{changes[0][0][0]}'.")
     known = dict(node)
     entries = _fields(node) if isinstance(node, Schema) else dict(node)
